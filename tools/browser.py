@@ -1,0 +1,136 @@
+"""Open a built site in headless Chromium, on loopback, with every other request blocked."""
+
+import os
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any
+
+from playwright.sync_api import Browser, Page, Route, sync_playwright
+
+DESKTOP = {"width": 1280, "height": 1400}
+PHONE = {"width": 375, "height": 1400}
+
+
+def find_chromium() -> str | None:
+    """Return the browser named by $CHROMIUM, or else one on the path."""
+    names = [os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
+    return next(filter(None, (shutil.which(name) for name in names if name)), None)
+
+
+class _QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+
+@contextmanager
+def serve(folder: Path) -> Iterator[str]:
+    """Serve `folder` on a free loopback port, and yield its address."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(_QuietHandler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    executable = find_chromium()
+    if executable is None:
+        raise SystemExit("No browser found: install Chromium, or name one in $CHROMIUM.")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+def new_page(browser: Browser, origin: str, **options: Any) -> tuple[Page, list[str]]:
+    """Return a page that can reach only `origin`, and the list that collects its errors."""
+    page = browser.new_page(**{"viewport": DESKTOP, **options})
+    errors: list[str] = []
+
+    def block(route: Route) -> None:
+        errors.append(f"request to the network: {route.request.url}")
+        route.abort()
+
+    page.route(lambda url: not url.startswith(origin), block)
+    page.on("pageerror", lambda error: errors.append(f"script error: {error.message}"))
+    page.on(
+        "console",
+        lambda message: (
+            message.type == "error"
+            and errors.append(f"console error: {message.text} ({message.location['url']})")
+        ),
+    )
+    return page, errors
+
+
+def load(page: Page, url: str) -> None:
+    """Open a page of the site, and wait for its formulas and sliders."""
+    page.goto(url, timeout=120_000)
+    page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+    page.wait_for_function(
+        """() => document.querySelectorAll('.mz-slider img').length >= document.querySelectorAll(
+            'script[type="application/vnd.jupyter.widget-view+json"]').length""",
+        timeout=60_000,
+    )
+    page.evaluate("async () => { await document.fonts.ready; }")
+
+
+def unfold(page: Page) -> None:
+    """Open every folded cell and solution."""
+    page.evaluate(
+        """() => {
+            document.querySelectorAll('article details').forEach(e => e.open = true);
+            document.querySelectorAll('.toggle-hidden').forEach(
+                e => e.classList.remove('toggle-hidden'));
+        }"""
+    )
+
+
+def faults(page: Page) -> list[str]:
+    """Return what a reader would find wrong with the formulas and images of a loaded page."""
+    return page.evaluate(
+        r"""() => {
+            const all = selector => [...document.querySelectorAll(selector)];
+            const say = (what, describe) => e => `${what}: ${describe(e).slice(0, 100)}`;
+            const prose = document.querySelector('article').cloneNode(true);
+            prose.querySelectorAll('pre, code, script, .math, .cell').forEach(e => e.remove());
+            return [
+                ...all('article .math').filter(e => !e.querySelector('mjx-container'))
+                    .map(say('formula not typeset', e => e.textContent)),
+                ...all('mjx-merror, mjx-assistive-mml mtext[mathcolor="red"]')
+                    .map(say('bad LaTeX', e => e.dataset.mjxError ?? e.textContent)),
+                ...(prose.textContent.match(/.{0,30}(\$\$|\$\\[a-z]+).{0,30}/g) ?? [])
+                    .map(say('raw LaTeX', text => text)),
+                ...all('img').filter(e => e.complete && !e.naturalWidth)
+                    .map(say('broken image', e => e.src)),
+                ...all('article img').filter(e => !e.alt.trim() || /\.(png|svg|jpg)$/.test(e.alt))
+                    .map(say('no alt text', e => e.src)),
+            ];
+        }"""
+    )
+
+
+def overflow(page: Page) -> list[str]:
+    """Return what sticks out to the right of the window, with no scroll box of its own."""
+    return page.evaluate(
+        """() => {
+            const edge = document.documentElement.clientWidth + 1;
+            const scrolls = e => e && e.tagName != 'ARTICLE' && (
+                /auto|scroll/.test(getComputedStyle(e).overflowX) || scrolls(e.parentElement));
+            const wide = [...document.querySelectorAll('article *')].filter(e =>
+                e.getBoundingClientRect().right > edge && e.checkVisibility()
+                && !e.closest('mjx-container *, .headerlink') && !scrolls(e.parentElement));
+            if (document.documentElement.scrollWidth > edge) wide.push(document.documentElement);
+            return wide.slice(0, 5).map(
+                e => `too wide: <${e.tagName}> ${e.textContent.trim().slice(0, 60)}`);
+        }"""
+    )

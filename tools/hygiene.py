@@ -1,0 +1,60 @@
+"""What a stored notebook of the book must satisfy."""
+
+import re
+from pathlib import Path
+
+import nbformat
+
+MAX_BYTES = 150_000
+STORED_TYPES = {"text/plain", "text/markdown"}
+MACHINE_PATH = re.compile(
+    r"(?<![\w.])/(home|root|tmp|usr|opt|work|Users|var)/|\b[A-Z]:\\Users|site-packages| at 0x"
+)
+
+
+def cell_faults(cell: nbformat.NotebookNode) -> list[str]:
+    """Return the faults of one code cell."""
+    tags = set(cell.metadata.get("tags", []))
+    found = []
+    if cell.execution_count is None:
+        found.append("has not been run, so nbval would not compare it")
+    escapes = {tag for tag in tags if tag.startswith("nbval-") or tag == "raises-exception"}
+    if "timing" in tags:
+        escapes.discard("nbval-ignore-output")
+    if escapes or re.search("NBVAL_|PYTEST_VALIDATE", cell.source):
+        found.append("escapes nbval, which only a cell tagged `timing` may do")
+    if tags & {"hide-input", "hide-cell"} and not cell.source.startswith("#"):
+        found.append("is folded, so it must open with a comment: JupyterLab shows that line")
+    for output in cell.outputs:
+        data = output.get("data", {})
+        text = output.get("text", "") + data.get("text/plain", "")
+        if output.output_type == "error" or output.get("name") == "stderr":
+            found.append(f"has an error or a warning (see `expect_warning`): {text[:400]}")
+        elif MACHINE_PATH.search(text):
+            found.append(f"prints a path or an address: {text[:200]}")
+        if set(data) - STORED_TYPES:
+            found.append(f"stores {sorted(set(data) - STORED_TYPES)}")
+        if text.startswith("<Figure size"):
+            found.append("has a figure with no alt text: end with `show(fig, alt)`")
+    return found
+
+
+def faults(path: Path) -> list[str]:
+    """Return the faults of a stored notebook; there should be none."""
+    notebook = nbformat.read(path, as_version=4)
+    found = [
+        f"cell {number} ({cell.source.partition(chr(10))[0][:40]!r}) {fault}"
+        for number, cell in enumerate(notebook.cells, 1)
+        if cell.cell_type == "code"
+        for fault in cell_faults(cell)
+    ]
+    if path.stat().st_size > MAX_BYTES:
+        found.append(f"is over {MAX_BYTES:,} bytes")
+    if "widgets" in notebook.metadata:
+        found.append("stores the state of its widgets")
+    if chapter := re.match(r"\d+", path.name):
+        prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+        captions = re.findall(r"^\*\*Figure ([\d.]+)\.\*\*", prose, re.MULTILINE)
+        if captions != [f"{int(chapter.group())}.{n + 1}" for n in range(len(captions))]:
+            found.append(f"numbers its figures out of order: {captions}")
+    return found

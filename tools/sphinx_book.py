@@ -1,0 +1,63 @@
+"""The Sphinx extension that adapts Jupyter Book to this book."""
+
+import os
+import re
+from typing import Any
+
+from docutils import nodes
+from myst_nb.core.render import MimeData, NbElementRenderer
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+from tools.offline import CDN
+
+_render_image = NbElementRenderer.render_image
+
+
+def render_image_with_alt(self: NbElementRenderer, data: MimeData) -> list[nodes.Element]:
+    """Pass on the alt text of `mzlite.plotting.show`; MyST-NB reads only the size."""
+    images = _render_image(self, data)
+    for image in images:
+        image["alt"] = data.output_metadata.get(data.mime_type, {}).get("alt", "")
+    return images
+
+
+def mark_captions(app: Sphinx, doctree: nodes.document) -> None:
+    """Style the paragraphs that open with a bold "Figure 1.2." as captions."""
+    for paragraph in doctree.findall(nodes.paragraph):
+        first = next((child for child in paragraph.children if child.astext()), None)
+        if isinstance(first, nodes.strong) and re.match(r"(Figure|Table)\b", first.astext()):
+            paragraph["classes"].append("figure-caption")
+
+
+def set_launch_buttons(app: Sphinx, config: Config) -> None:
+    """Link to Binder and the repository only when it has an address."""
+    options = config.html_theme_options
+    url = os.environ.get("BOOK_REPOSITORY_URL") or options["repository_url"]
+    if url:
+        options["repository_url"] = url
+        options["repository_branch"] = (
+            os.environ.get("BOOK_REPOSITORY_BRANCH") or options["repository_branch"]
+        )
+        options["use_repository_button"] = True
+        options["launch_buttons"]["binderhub_url"] = "https://mybinder.org"
+
+
+def set_widget_scripts(app: Sphinx, config: Config) -> None:
+    """Take require.js from npm too, where the offline copy can find the same file."""
+    manager = f"{CDN}@jupyter-widgets/html-manager@1.0.6/dist/"
+    config.nb_ipywidgets_js = {f"{CDN}requirejs@2.3.4/require.js": {}, f"{manager}embed-amd.js": {}}
+    # Left to itself, the manager looks for its fonts beside the page.
+    script = f'window.__jupyter_widgets_assets_path__ = "{manager}";'
+    config.html_js_files = [*config.html_js_files, ("", {"body": script})]
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    # Build the font cache now: in a chapter, its notice on stderr would fail the build.
+    import matplotlib.font_manager  # noqa: F401
+
+    NbElementRenderer.render_image = render_image_with_alt
+    app.connect("config-inited", set_launch_buttons)
+    app.connect("config-inited", set_widget_scripts)
+    app.connect("doctree-read", mark_captions)
+    return {"parallel_read_safe": True}
