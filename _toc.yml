@@ -28,6 +28,8 @@ parts:
   - caption: Teaching
     chapters:
       - file: book/assignments/index
+        sections:
+          - glob: book/assignments/student/* # written by python -m tools.course assignments
       - file: book/assignments/projects
       - file: book/teaching
   - caption: Appendices

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-from playwright.sync_api import Browser, Page, Route, sync_playwright
+from playwright.sync_api import Browser, Page, Route, expect, sync_playwright
 
 DESKTOP = {"width": 1280, "height": 1400}
 PHONE = {"width": 375, "height": 1400}
@@ -20,6 +21,15 @@ def find_chromium() -> str | None:
     """Return the browser named by $CHROMIUM, or else one on the path."""
     names = [os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
     return next(filter(None, (shutil.which(name) for name in names if name)), None)
+
+
+def missing_tool() -> str | None:
+    """Say what this machine lacks for the browser tests, if anything."""
+    if find_chromium() is None:
+        return "no browser: install Chromium, or name one in $CHROMIUM"
+    if shutil.which("npm") is None:
+        return "no npm, from which the offline copy takes its scripts: install Node.js"
+    return None
 
 
 class _QuietHandler(SimpleHTTPRequestHandler):
@@ -84,6 +94,25 @@ def load(page: Page, url: str) -> None:
     page.evaluate("async () => { await document.fonts.ready; }")
 
 
+def stuck_sliders(page: Page) -> list[str]:
+    """Move each slider by one notch, and return those whose figure stays as it was."""
+    stuck = []
+    for figure in page.locator(".mz-slider").all():
+        image = figure.locator("img:visible")
+        for number, handle in enumerate(figure.locator(".noUi-handle").all(), 1):
+            alt, source = image.get_attribute("alt"), image.get_attribute("src")
+            now, last = (handle.get_attribute(f"aria-value{end}") for end in ("now", "max"))
+            handle.press("ArrowLeft" if now == last else "ArrowRight")
+            try:
+                expect(image).not_to_have_attribute("alt", alt or "", timeout=10_000)
+                changed = image.get_attribute("src") != source
+            except AssertionError:
+                changed = False
+            if not changed:
+                stuck.append(f"slider {number} does not change its figure: {alt}")
+    return stuck
+
+
 def unfold(page: Page) -> None:
     """Open every folded cell and solution."""
     page.evaluate(
@@ -134,3 +163,7 @@ def overflow(page: Page) -> list[str]:
                 e => `too wide: <${e.tagName}> ${e.textContent.trim().slice(0, 60)}`);
         }"""
     )
+
+
+if __name__ == "__main__":
+    sys.exit(missing_tool())

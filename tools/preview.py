@@ -20,6 +20,7 @@ from playwright.sync_api import Browser
 from tools import browser, offline
 
 ROOT = Path(__file__).resolve().parents[1]
+STUDENT = "book/assignments/student"
 MAX_PAGE_BYTES = 3_000_000
 LAB_SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -51,10 +52,13 @@ def stage(page: Path, source: Path) -> str:
 
     toc = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
     entries = [entry for part in toc["parts"] for entry in part["chapters"]]
-    for entry in entries:
-        entry.pop("sections", None)
     names = [toc["root"], *(entry["file"] for entry in entries)]
-    if name not in names:
+    if name.startswith("book/assignments/") and (ROOT / STUDENT).exists():
+        shutil.copytree(ROOT / STUDENT, source / STUDENT, dirs_exist_ok=True)
+    else:
+        for entry in entries:
+            entry.pop("sections", None)
+    if name not in names and not name.startswith(STUDENT):
         [part for part in toc["parts"] if part.get("numbered")][-1]["chapters"].append(
             {"file": name}
         )
@@ -71,6 +75,7 @@ def stage(page: Path, source: Path) -> str:
             text = nbformat.writes(nbformat.v4.new_notebook(cells=cells))
         stub.write_text(text, "utf-8")
         stubs.append(stub.relative_to(source).as_posix())
+    (source / target).parent.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(page, source / target)
 
     config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
@@ -116,6 +121,7 @@ def photograph_site(
         screen.save(out / f"{view}-{number:02}.png")
     errors += browser.faults(page)
     browser.unfold(page)
+    errors += browser.stuck_sliders(page)
     page.set_viewport_size(browser.PHONE)
     page.wait_for_timeout(500)
     errors += browser.overflow(page)

@@ -1,7 +1,10 @@
 """The Sphinx extension that adapts Jupyter Book to this book."""
 
+import json
 import os
 import re
+import subprocess
+import sys
 from typing import Any
 
 from docutils import nodes
@@ -45,11 +48,22 @@ def set_launch_buttons(app: Sphinx, config: Config) -> None:
 
 def set_widget_scripts(app: Sphinx, config: Config) -> None:
     """Take require.js from npm too, where the offline copy can find the same file."""
-    manager = f"{CDN}@jupyter-widgets/html-manager@1.0.6/dist/"
-    config.nb_ipywidgets_js = {f"{CDN}requirejs@2.3.4/require.js": {}, f"{manager}embed-amd.js": {}}
-    # Left to itself, the manager looks for its fonts beside the page.
-    script = f'window.__jupyter_widgets_assets_path__ = "{manager}";'
-    config.html_js_files = [*config.html_js_files, ("", {"body": script})]
+    manager = f"{CDN}@jupyter-widgets/html-manager@1.0.6/dist"
+    # Without its own path, the manager looks for its fonts beside the page.
+    paths = {"@jupyter-widgets/html-manager/dist": manager}
+    config.nb_ipywidgets_js = {
+        f"{CDN}requirejs@2.3.4/require.js": {},
+        "": {"body": f"require.config({json.dumps({'paths': paths})});"},
+        f"{manager}/embed-amd.js": {},
+    }
+
+
+def write_assignments(app: Sphinx, config: Config) -> None:
+    """Write the student notebooks if they are missing, as after a fresh clone."""
+    folder = app.srcdir / "book" / "assignments"
+    if (folder / "source").exists() and not any(folder.glob("student/*.ipynb")):
+        command = [sys.executable, "-m", "tools.course", "assignments"]
+        subprocess.run(command, cwd=app.srcdir, check=True)
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -57,6 +71,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     import matplotlib.font_manager  # noqa: F401
 
     NbElementRenderer.render_image = render_image_with_alt
+    app.connect("config-inited", write_assignments)
     app.connect("config-inited", set_launch_buttons)
     app.connect("config-inited", set_widget_scripts)
     app.connect("doctree-read", mark_captions)
