@@ -1,0 +1,76 @@
+"""The files of the built site; these tests need no browser."""
+
+import os
+import re
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+
+ROOT = Path(__file__).resolve().parents[2]
+Pages = dict[Path, BeautifulSoup]
+
+
+@pytest.fixture(scope="module")
+def pages(site: Path) -> Pages:
+    files = [*site.glob("*.html"), *site.glob("book/**/*.html")]
+    return {file: BeautifulSoup(file.read_text("utf-8"), "html.parser") for file in files}
+
+
+def test_no_page_is_over_3_megabytes(site: Path, pages: Pages) -> None:
+    for file, page in pages.items():
+        images = {file.parent / image["src"] for image in page.select("img[src]")}
+        size = sum(part.stat().st_size for part in {file, *images})
+        assert size <= 3_000_000, f"{file.relative_to(site)} with its images"
+
+
+def test_internal_links_and_anchors_resolve(site: Path, pages: Pages) -> None:
+    anchors = {file: {tag["id"] for tag in page.select("[id]")} for file, page in pages.items()}
+    broken = []
+    for file, page in pages.items():
+        for tag in page.select("a[href], link[href], script[src], img[src]"):
+            link = tag.get("href") or tag.get("src") or ""
+            url = urlsplit(link)
+            if url.scheme or url.netloc:
+                continue
+            target = (file.parent / unquote(url.path)).resolve() if url.path else file
+            if not target.is_file() or (
+                url.fragment and unquote(url.fragment) not in anchors.get(target, ())
+            ):
+                broken.append(f"{file.relative_to(site)}: {link}")
+    assert broken == []
+
+
+def test_eight_chapters_have_a_slider(pages: Pages) -> None:
+    view = 'script[type="application/vnd.jupyter.widget-view+json"]'
+    chapters = [f.stem for f, page in pages.items() if f.name[0].isdigit() and page.select(view)]
+    assert len(chapters) >= 8, chapters
+
+
+def test_chapters_are_numbered_as_their_files(pages: Pages) -> None:
+    numbers = {
+        int(file.name[:2]): page.select_one("article h1 .section-number").text.strip()
+        for file, page in pages.items()
+        if file.name[0].isdigit()
+    }
+    assert numbers == {n: f"{n}." for n in range(1, len(list(ROOT.glob("book/[0-9]*.ipynb"))) + 1)}
+
+
+def test_launch_buttons_follow_the_repository_setting(pages: Pages) -> None:
+    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    address = os.environ.get("BOOK_REPOSITORY_URL") or config["repository"]["url"]
+    links = {a["href"] for page in pages.values() for a in page.select("a[href]")}
+    assert any("mybinder.org/v2" in link for link in links) == bool(address)
+    assert not [link for link in links if "github.com/executablebooks" in link]
+
+
+def test_only_student_versions_of_assignments_are_published(site: Path) -> None:
+    assert not list(site.glob("**/assignments/source"))
+    markers = re.compile(r"### BEGIN (SOLUTION|HIDDEN TESTS)|=== BEGIN MARK SCHEME")
+    for source in ROOT.glob("book/assignments/source/*/*.ipynb"):
+        downloads = list(site.glob(f"_downloads/*/{source.name}"))
+        assert downloads, f"{source.name} is not offered for download"
+        for file in site.rglob(f"{source.stem}.*"):
+            assert not markers.search(file.read_text("utf-8")), file
