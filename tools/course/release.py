@@ -1,0 +1,80 @@
+"""Write the student notebooks, and their pages on the site."""
+
+import tempfile
+from pathlib import Path
+
+import nbformat
+
+from .engine import Engine
+from .errors import CourseError
+from .files import digest, write
+from .sources import Assignment, title
+
+
+def release(assignments: dict[str, Assignment], output: Path, pages: Path | None = None) -> None:
+    """Write each student notebook to ``output/<assignment>/<assignment>.ipynb``.
+
+    A notebook there that someone has written in is first renamed, not overwritten.
+
+    Parameters
+    ----------
+    assignments : dict
+        As `sources.discover` returns them.
+    output : Path
+        The folder to hand out.
+    pages : Path, optional
+        A folder of the book, which receives copies that the site shows without running them,
+        and ``downloads.txt``, the list that the index page includes.
+    """
+    if any(output.resolve() == a.folder.resolve().parent for a in assignments.values()):
+        raise CourseError(f"{output} holds the sources. Give --output another folder.")
+    with tempfile.TemporaryDirectory() as scratch:
+        engine = Engine(Path(scratch))
+        notebooks = {name: engine.release(a) for name, a in assignments.items()}
+    downloads = []
+    for name, notebook in notebooks.items():
+        notebook.metadata["mystnb"] = {"execution_mode": "off"}
+        notebook.metadata.course["content"] = _content(notebook)
+        text = nbformat.writes(notebook) + "\n"
+        path = output / name / f"{name}.ipynb"
+        _keep_work(path)
+        write(path, text)
+        for data in assignments[name].data_files:
+            write(output / name / data.name, data.read_bytes())
+        if pages:
+            _keep_work(pages / path.name, output / name)
+            write(pages / path.name, text)
+            downloads.append(
+                f"- [{title(notebook.cells[0])}]({pages.name}/{path.name}): "
+                f"download {{download}}`{path.name} <{pages.name}/{path.name}>`\n"
+            )
+    if pages:
+        for stale in pages.glob("*.ipynb"):
+            if stale.stem not in notebooks:
+                _keep_work(stale, output / stale.stem)
+                stale.unlink(missing_ok=True)
+        write(pages / "downloads.txt", "".join(downloads))
+
+
+def _keep_work(path: Path, folder: Path | None = None) -> None:
+    """Move the notebook at `path` aside, into `folder`, if it is not as it was handed out."""
+    if not path.exists() or _untouched(path):
+        return
+    number = 1
+    while (kept := (folder or path.parent) / f"{path.stem}-kept-{number}.ipynb").exists():
+        number += 1
+    write(kept, path.read_bytes())
+    path.unlink()
+    print(f"{path} had been worked in; it is kept as {kept}.")
+
+
+def _untouched(path: Path) -> bool:
+    try:
+        notebook = nbformat.read(path, 4)
+        return bool(notebook.metadata.course.content == _content(notebook))
+    except (ValueError, AttributeError, KeyError, nbformat.ValidationError):
+        return False
+
+
+def _content(notebook: nbformat.NotebookNode) -> str:
+    return digest(*(cell.source for cell in notebook.cells))[:16]

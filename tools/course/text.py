@@ -1,0 +1,54 @@
+"""A source notebook as plain text and back, so that it can be written in any editor.
+
+Each cell begins with a line ``%%% kind id points``. The kinds are the keys of `sources.KINDS`;
+only tests, answers and experiments have points.
+"""
+
+import re
+
+import nbformat
+from nbformat import NotebookNode
+
+from .errors import CourseError
+from .sources import EDITABLE, KINDS, cell_name, kind, points
+
+
+def to_text(notebook: NotebookNode) -> str:
+    """Return the cells of `notebook` as plain text."""
+    blocks = []
+    for cell in notebook.cells:
+        worth = f" {points(cell):g}" if points(cell) else ""
+        blocks.append(f"%%% {kind(cell)} {cell_name(cell)}{worth}\n{cell.source}\n")
+    return "\n".join(blocks)
+
+
+def from_text(text: str) -> NotebookNode:
+    """Return the notebook, with nbgrader's metadata, that `text` describes."""
+    preamble, *blocks = re.split(r"^%%%(.*)\n", text, flags=re.M)
+    if preamble.strip() or not blocks:
+        raise CourseError("The text must begin with a line such as '%%% text introduction'.")
+    cells = [_cell(head, body) for head, body in zip(blocks[::2], blocks[1::2], strict=True)]
+    names = [cell.id for cell in cells]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise CourseError(f"Several cells are called {', '.join(repeated)}. Give each its own id.")
+    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    notebook: NotebookNode = nbformat.v4.new_notebook(cells=cells, metadata=metadata)
+    return notebook
+
+
+def _cell(head: str, body: str) -> NotebookNode:
+    match = re.fullmatch(r"(\w+) +([A-Za-z0-9_-]{1,64})(?: +(\d+(?:\.\d+)?))?", head.strip())
+    if not match or match[1] not in KINDS or KINDS[match[1]][2] != bool(match[3]):
+        raise CourseError(
+            f"Cannot read the line '%%%{head}'. Write '%%% kind id' for text, given or task, "
+            "and '%%% kind id points' for test, answer or experiment."
+        )
+    cell_type, solution, grade = KINDS[match[1]]
+    flags = {"grade": grade, "grade_id": match[2], "locked": match[1] not in EDITABLE}
+    flags |= {"schema_version": 3, "solution": solution, "task": False}
+    if grade:
+        flags["points"] = float(match[3])
+    new = nbformat.v4.new_code_cell if cell_type == "code" else nbformat.v4.new_markdown_cell
+    cell: NotebookNode = new(body.strip("\n"), id=match[2], metadata={"nbgrader": flags})
+    return cell
