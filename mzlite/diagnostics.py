@@ -1,0 +1,54 @@
+"""How the library speaks to its user: warnings, progress, and refusals of size."""
+
+import inspect
+import sys
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+Progress: TypeAlias = Callable[[str, float], None]
+
+DENSE_LIMIT = 2e9  # bytes
+
+
+class MZWarning(UserWarning):
+    """The category of every warning: a result was computed, but is doubtful."""
+
+
+def warn(message: str) -> None:
+    """Issue an `MZWarning` that points at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mzlite":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MZWarning, stacklevel=level)
+
+
+def refuse_if_large(entries: float, what: str, remedy: str) -> None:
+    """Raise before a dense problem of so many doubles is allocated."""
+    if 8 * entries > DENSE_LIMIT:
+        raise ValueError(
+            f"{what} would need {8 * entries / 1e9:,.1f} GB, over the limit of "
+            f"{DENSE_LIMIT / 1e9:g} GB for dense problems. {remedy}"
+        )
+
+
+def silent(stage: str, fraction: float) -> None:
+    """Ignore a report of progress."""
+
+
+def as_progress(progress: bool | Progress | None) -> Progress:
+    """Turn a ``progress`` option into a function of (stage, fraction done)."""
+    if callable(progress):
+        return progress
+    if not progress:
+        return silent
+    last = None
+
+    def show(stage: str, fraction: float) -> None:
+        nonlocal last
+        line = f"\r{stage}: {int(100 * fraction):3d}%"
+        if line != last:
+            print(line, end="\n" if fraction >= 1 else "", file=sys.stderr, flush=True)
+            last = line
+
+    return show

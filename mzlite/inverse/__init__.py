@@ -1,0 +1,1 @@
+"""The inverse problems: from snapshots to the operators R, K and B."""

@@ -1,0 +1,106 @@
+"""The known matrices of the resolved equation, from which every inverse problem is built."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..checks import Array
+from ..linalg import PseudoInverse, column_scales, misfit
+from ..schemes import Scheme, first_weighted
+from ..snapshots import Snapshots
+from ..volterra import convolve
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """The unknowns as the least-squares problems hold them, transposed and weighted."""
+
+    M: Array  # (lags, d, d): M[j] = dt w[j] K[j].T
+    Bt: Array  # (steps, r, d): B[n].T = basis @ Bt[n]
+    basis: Array  # (N - d, r)
+    residual: float
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The resolved equation at every step, with one trajectory in each row::
+
+        Z[n] = S[n] R[n].T + sum_k S[k] M[n-k] + hidden B[n].T + sum_k b[n-k] H[k] B[n-k].T
+
+    `Scheme` explains the weights, and `Kernels` the unknown M.
+    """
+
+    Z: Array  # (steps, N_s, d): difference quotients less the resolved forcing
+    S: Array  # (steps, N_s, d): resolved states
+    hidden: Array  # (N_s, N - d): hidden initial states
+    H: Array | None  # (steps, 1 or N_s, N - d): kicks of the hidden forcing, if there are any
+    dt: float
+    scheme: Scheme
+    precision: float
+
+    @classmethod
+    def of(cls, data: Snapshots, scheme: Scheme, *, reduce: bool = True) -> "Equations":
+        """Sample the data as the scheme does; ``reduce`` merges dependent trajectories."""
+        Phi, hidden, g = data.observed, data._split.hide(data.initial), data.forcing
+        factors = data._initial_factors
+        if reduce and g is None and 0 < factors.rank < min(data.initial.shape):
+            # Dependent trajectories differ only by their errors, which must not pass for rank.
+            Phi, hidden = factors.U.conj().T @ Phi, factors.U.conj().T @ hidden
+        Z, H = np.diff(Phi, axis=0) / data.dt, None
+        if g is not None:
+            Z = Z - scheme.sample(data._split.observe(g))
+            H = scheme.impulses(data._split.hide(g), data.dt)
+            H = H if H.any() else None
+        Z = Z.astype(np.result_type(Z, hidden), copy=False)
+        return cls(Z, scheme.sample(Phi), hidden, H, data.dt, scheme, data._precision)
+
+    def newest_B(self, n: int) -> Array:
+        """Return the ``(N_s, N - d)`` matrix that multiplies ``B[n].T`` in step n."""
+        weight = self.scheme.b0 if n == 0 else 1.0
+        return self.hidden if self.H is None else self.hidden + weight * self.H[0]
+
+    @cached_property
+    def F(self) -> PseudoInverse:
+        """The factored matrix F^KB, which multiplies the newest K and B in each step."""
+        return PseudoInverse(np.hstack([self.S[0], self.newest_B(1)]), self.precision)
+
+    @cached_property
+    def F_B(self) -> PseudoInverse:
+        """The factored columns of F^KB that belong to B."""
+        return PseudoInverse(self.newest_B(1), self.precision)
+
+    @cached_property
+    def units(self) -> Array:
+        """The ``(d,)`` sizes of the resolved variables."""
+        return column_scales(self.S)
+
+    def without_R(self, R: Array) -> Array:
+        """Return ``L[n] = Z[n] - S[n] R[n].T``, for ``(1 or steps, d, d)`` R."""
+        return self.Z - self.S @ np.ascontiguousarray(R.swapaxes(1, 2))
+
+    def complete(
+        self, L: Array, M: Array, Bt: Array | None = None, basis: Array | None = None
+    ) -> Kernels:
+        """Return the kernels with their residual, given what they are to explain, ``L``.
+
+        Without hidden forcing B may be left out: each ``B[n]`` then stands in one step only,
+        and is fitted to what the memory leaves over there.
+        """
+        rest = convolve(self.S, M.astype(np.result_type(L, M), copy=False))
+        np.subtract(L, rest, out=rest)
+        if Bt is None or basis is None:
+            Bt, basis = self.F_B.left @ rest, self.F_B.right
+        rest -= (self.hidden @ basis) @ Bt
+        if self.H is not None:
+            rest -= convolve(self.H @ basis, first_weighted(Bt, self.scheme.b0))
+        return Kernels(M, Bt, basis, misfit(rest, self.Z))
+
+
+def join_B(first: Array, later: Array, basis: Array) -> tuple[Array, Array]:
+    """Return Bt and its basis, for B.T given whole at first and as ``basis @ later`` after."""
+    count, _, d = first.shape
+    Bt = np.zeros((count + len(later), count * d + later.shape[1], d), later.dtype)
+    Bt[:count, : count * d] = np.eye(count * d).reshape(count, d, -1).swapaxes(1, 2)
+    Bt[count:, count * d :] = later
+    return Bt, np.hstack([*first, basis])

@@ -1,0 +1,117 @@
+"""R and R_tilde from full data: the resolved rows of A, by regression on the whole state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ..checks import Array, chunks, double
+from ..diagnostics import Progress, refuse_if_large, silent
+from ..linalg import PseudoInverse, least_squares, misfit
+from ..noise import spread
+from ..schemes import Scheme
+from ..snapshots import Snapshots
+
+GROWTH_LIMIT = 1e4
+
+
+@dataclass(frozen=True)
+class Markovian:
+    """A fit of R and R_tilde, each ``(1 or steps, d, ...)``, and the doubts that it raises."""
+
+    R: Array
+    R_tilde: Array
+    residual: float | None
+    doubts: list[str]
+
+
+def fit_markovian(
+    data: Snapshots, scheme: Scheme, time_varying: bool, progress: Progress
+) -> Markovian:
+    """Fit R and R_tilde: one pair for each step, or one for all."""
+    residual = None
+    if time_varying:
+        X, doubts = _fit_each_step(data, scheme, progress)
+    else:
+        X, residual = _fit_all_steps(data, scheme, progress)
+        doubts = _doubt_constant(data, scheme, residual)
+    rows = X.swapaxes(1, 2)  # they act on the full state, in the user's coordinates
+    R, R_tilde = rows @ data._split.directions(), data._split.hide(rows.conj()).conj()
+    return Markovian(R, R_tilde, residual, doubts)
+
+
+def regression(data: Snapshots, scheme: Scheme, steps: slice) -> tuple[Array, Array]:
+    """Return F^R ``(steps, N_s, N)`` and Z^R ``(steps, N_s, d)`` for a range of steps."""
+    assert data.states is not None
+    times = slice(steps.start, steps.stop + 1)
+    Z = np.diff(data.observed[times], axis=0) / data.dt
+    if data.forcing is not None:
+        Z = Z - scheme.sample(data._split.observe(data.forcing[times]))
+    return scheme.sample(double(data.states[times])), Z
+
+
+def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple[Array, float]:
+    """Solve the stacked problem by QR, a chunk at a time: only a triangle is ever kept."""
+    (count, N), width = data.initial.shape, data._split.N + data._split.d
+    refuse_if_large(
+        8.0 * width * min(width, count * data.steps),
+        f"Fitting R to full states of {N} variables",
+        "Fit data.to_partial() instead, which forms nothing of that size.",
+    )
+    triangle, limit = np.zeros((0, width)), 0.0
+    for steps in chunks(data.steps, count * width, entries=max(2**16, 2 * width**2)):
+        F, Z = regression(data, scheme, steps)
+        rows = np.empty((width, len(triangle) + Z[..., 0].size), np.result_type(F, Z)).T
+        rows[: len(triangle)] = triangle
+        new = rows[len(triangle) :]
+        new[:, :N], new[:, N:] = F.reshape(len(new), N), Z.reshape(len(new), -1)
+        # After huge growth, the round-off of late steps would drown all that early ones show.
+        size = np.sqrt([np.vdot(x, x).real for x in F])
+        limit = limit or GROWTH_LIMIT * size[:2].max()
+        if 0 < limit < size.max():
+            new *= np.repeat(limit / np.maximum(size, limit), count)[:, None]
+        geqrt = scipy.linalg.get_lapack_funcs("geqrt", (rows,))
+        packed = geqrt(min(8 if width < 100 else 32, *rows.shape), rows, overwrite_a=True)[0]
+        triangle = np.triu(packed[:width])
+        progress("fitting R", steps.stop / data.steps)
+    F, Z = triangle[:, :N], triangle[:, N:]
+    X = PseudoInverse(F, data._precision).solve(Z)
+    return X[None], misfit(Z - F @ X, Z)
+
+
+def _doubt_constant(data: Snapshots, scheme: Scheme, residual: float) -> list[str]:
+    """Tell a varying A from the other causes of a residual, by doubling the step.
+
+    That halves the share of noise and at least doubles the error of the scheme, but leaves the
+    share of a varying A as it is.
+    """
+    if residual < (0.02 if data.forcing is None else 0.03):
+        return []
+    if data.steps >= 4:
+        ratio = _fit_all_steps(data._every(2), scheme, silent)[1] / residual
+        if ratio < 0.8 or (data.forcing is not None and ratio > 1.3):
+            return []
+    return [
+        f"A constant R leaves {residual:.0%} of the resolved rate of change unexplained. If the "
+        "dynamics change with time, pass time_varying=True. Otherwise check that the forcing is "
+        "given, that the system is linear, and that the noise is small."
+    ]
+
+
+def _fit_each_step(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple[Array, list[str]]:
+    N, X, poor = data._split.N, [], []
+    sampled = set(spread(data.steps, 8).tolist())
+    for steps in chunks(data.steps, data.initial.size):
+        for n, (F, Z) in enumerate(zip(*regression(data, scheme, steps), strict=True), steps.start):
+            X_n, rank = least_squares(F, Z, data._precision)
+            X.append(X_n)
+            if rank < N or (n in sampled and PseudoInverse(F).condition_number > 1e11):
+                poor.append(n)
+        progress("fitting R", steps.stop / data.steps)
+    if not poor or data._initial_factors.rank < N:  # too few trajectories has its own warning
+        return np.array(X), []
+    return np.array(X), [
+        "The snapshots lose rank as time passes, as they do under strong diffusion, so the "
+        "later R[n] and the kernels are not determined. Shorten the record, force each "
+        "trajectory differently, or use time_varying=False if A is constant."
+    ]

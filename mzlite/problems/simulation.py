@@ -1,0 +1,140 @@
+"""Accurate trajectories of the full system ``du/dt = A u + g``."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.integrate import DOP853
+from scipy.sparse.linalg import expm_multiply
+
+from .. import checks
+from ..checks import Array, double
+from ..diagnostics import Progress, as_progress
+from ..linalg import expm, natural_units
+
+DENSE_SIZE = 1500  # up to here, a sparse A is quicker to exponentiate as a dense one
+
+
+def square_matrix(A: Any, name: str = "A") -> Any:
+    """Return a checked ``(N, N)`` matrix; it stays sparse only if it is large."""
+    if scipy.sparse.issparse(A) and A.shape[0] > DENSE_SIZE:
+        A = scipy.sparse.csr_array(A, dtype=np.result_type(A.dtype, float))
+        checks.numbers(A.data, f"The list of {name}'s stored entries")
+    else:
+        A = double(checks.numbers(A, name, ("row", "column")))
+    if A.ndim != 2 or A.shape[0] != A.shape[1]:
+        raise ValueError(f"{name} must be a square matrix, but has shape {A.shape}.")
+    return A
+
+
+def simulate(
+    A: Any,
+    initial: ArrayLike,
+    t: ArrayLike,
+    *,
+    forcing: Callable[[float], ArrayLike] | None = None,
+    progress: bool | Progress = False,
+) -> Array:
+    """Solve ``du/dt = A u + forcing(t)`` to a relative accuracy of about 1e-12.
+
+    Parameters
+    ----------
+    A : (N, N) array_like, sparse matrix, or function of time that returns one
+    initial : (trajectory, N) or (N,) array_like
+        The states at ``t[0]``.
+    t : (time,) array_like
+        Rising times.
+    forcing : callable, optional
+        A function of time that returns ``(N,)`` or ``(trajectory, N)``.
+    progress : bool or callable
+        As for `fit`.
+
+    Returns
+    -------
+    (time, trajectory, N) or (time, N) ndarray
+
+    Notes
+    -----
+    A constant ``A`` without forcing is advanced by its exponential. All else goes to an explicit
+    Runge-Kutta method of order 8, which is slow on a very stiff system.
+    """
+    times, show = checks.rising_times(t), as_progress(progress)
+    if checks.is_uniform(times):
+        times = np.linspace(times[0], times[-1], len(times))
+    if forcing is not None and not callable(forcing):
+        raise ValueError(
+            "simulate needs forcing as a function of time, not as samples, because it looks "
+            "between them. Interpolate: scipy.interpolate.CubicSpline(t, samples)."
+        )
+    A0 = square_matrix(A(times[0]), "A(t)") if callable(A) else square_matrix(A)
+    u0, single = checks.initial_states(initial, A0.shape[0])
+    if callable(A) or forcing is not None:
+        later = _runge_kutta(A if callable(A) else lambda _: A0, u0, times, forcing)
+    else:
+        later = _exponential(A0, u0, times)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for n, u in enumerate(later, 1):
+            if n == 1:
+                states = np.empty((len(times), *u0.shape), u.dtype)
+                states[0] = u0
+            states[n] = u
+            show("simulating", n / (len(times) - 1))
+    if not np.isfinite(states[-1]).all():
+        raise ValueError("The solution overflows. Check the sign of A, or shorten t.")
+    return states[:, 0] if single else states
+
+
+def _exponential(A: Any, u: Array, t: Array) -> Iterator[Array]:
+    gaps = np.full(len(t) - 1, checks.time_step(t)) if checks.is_uniform(t) else np.diff(t)
+    for n, dt in enumerate(gaps):
+        if scipy.sparse.issparse(A):
+            state = np.random.get_state()  # noqa: NPY002 (SciPy's norm estimate draws from it)
+            u = expm_multiply(dt * A, u.T).T
+            np.random.set_state(state)  # noqa: NPY002
+        else:
+            if n == 0 or dt != gaps[n - 1]:
+                propagator = expm(dt * A)
+            u = u @ propagator.T
+        yield u
+
+
+def _runge_kutta(
+    A: Callable[[float], Any], u0: Array, t: Array, forcing: Callable[[float], ArrayLike] | None
+) -> Iterator[Array]:
+    # Look at the inputs along the record, for their type and for the size of the solution.
+    size, dtype = np.abs(u0).max(axis=0), u0.dtype
+    for time in np.linspace(t[0], t[-1], 17):
+        A_now = square_matrix(A(time), "A(t)")
+        dtype = np.result_type(dtype, A_now.dtype)
+        if forcing is not None:
+            g = checks.forcing_value(forcing, time, *u0.shape)
+            size = np.maximum(size, checks.time_step(t) * np.abs(g).max(axis=0))
+            dtype = np.result_type(dtype, g)
+    units = np.ones(len(size)) if scipy.sparse.issparse(A_now) else natural_units(A_now)
+    atol = np.tile(1e-15 * units * ((size / units).max() or 1.0), len(u0))
+
+    def rate(time: float, y: Array) -> Array:
+        du = np.asarray(A(time) @ y.reshape(u0.shape).T).T
+        du = du if forcing is None else du + np.asarray(forcing(time))
+        if not np.isfinite(du).all():
+            raise ValueError(
+                f"du/dt has NaN or inf at t = {time:g}. Check A and the forcing there; if the "
+                "solution overflows, shorten t."
+            )
+        return du.ravel()
+
+    # The cap on the step keeps a short pulse of forcing from being jumped over.
+    cap = 4 * np.diff(t).max()
+    solver = DOP853(rate, t[0], u0.astype(dtype).ravel(), t[-1], cap, rtol=1e-13, atol=atol)
+    for time in t[1:]:
+        if solver.t < time:
+            while solver.t < time:
+                if message := solver.step():
+                    raise ValueError(
+                        f"The integration failed at t = {solver.t:g}: {message} "
+                        "Check A and the forcing there."
+                    )
+            between = solver.dense_output()
+        yield between(time).reshape(u0.shape)

@@ -1,0 +1,98 @@
+"""What a solver found out about its own answer."""
+
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PlainData:
+    """Fields that print as a table, and pass through JSON unchanged."""
+
+    def __repr__(self) -> str:
+        rows = {f.name: getattr(self, f.name) for f in fields(self)}
+        rows = {name: value for name, value in rows.items() if value not in (None, ())}
+        if "warnings" in rows:
+            rows["warnings"] = f"{len(rows['warnings'])} (the text is in .warnings)"
+        width = max(map(len, rows))
+        return "\n".join(f"{name:{width}}  {_show(name, value)}" for name, value in rows.items())
+
+    def _to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def _from_json(cls, text: str) -> Self:
+        items = json.loads(text).items()
+        values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in items}
+        return cls(**values)
+
+
+def _show(name: str, value: Any) -> str:
+    if isinstance(value, tuple):
+        return " to ".join(dict.fromkeys(f"{x:.2g}" for x in (min(value), max(value))))
+    if isinstance(value, float):
+        # The digits of round-off differ between machines and mean nothing.
+        round_off = value < 1e-9 and name.endswith(("residual", "error", "noise"))
+        return "< 1e-09" if round_off else f"{value:.2g}"
+    return str(value)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Report(PlainData):
+    """A model's account of how it was fitted. Fields that do not apply are None.
+
+    Attributes
+    ----------
+    method : str
+        The problem that was solved.
+    time_varying : bool
+        Whether R may change from step to step.
+    absorbed_K0 : bool
+        Whether R stands for ``R + w0 dt K(0)``, with ``K[0]`` zero; ``w0`` is 1/2 for the
+        midpoint rule and 1 for backward Euler. See `separate_R`.
+    rank, full_rank : int
+        The rank of the matrix that each step solves with, and the rank ``N`` that it needs.
+    condition_number : float
+        Of that matrix, with unit columns, over the singular values that were kept.
+    R_residual : float
+        The relative residual of the fit of a constant R to full data.
+    residual : float
+        The relative residual of the resolved equation on the training data.
+    replay_error : float
+        The relative error in predicting two fixed mixtures of the training trajectories.
+    noise : float
+        The relative noise level found in the data.
+    kernel_error : float
+        The relative error in K without lag 0, estimated by fitting again at twice the step.
+        None where that estimate cannot be trusted: with noise, deficient rank, a time-varying
+        R, finite memory, a kernel at the level of round-off, or fewer than 8 steps.
+    iterations : int
+        LSQR's iterations.
+    converged : bool
+        Whether LSQR met its tolerance, rather than being stopped.
+    lambda_R, lambda_K : tuple of float
+        The penalties that were used, on the column of each resolved variable.
+    warnings : tuple of str
+        The warnings that the fit gave.
+
+    Notes
+    -----
+    Residuals and the replay error measure each resolved variable in its own units.
+    """
+
+    method: str = "built by hand"
+    time_varying: bool = False
+    absorbed_K0: bool = False
+    rank: int | None = None
+    full_rank: int | None = None
+    condition_number: float | None = None
+    R_residual: float | None = None
+    residual: float | None = None
+    replay_error: float | None = None
+    noise: float | None = None
+    kernel_error: float | None = None
+    iterations: int | None = None
+    converged: bool | None = None
+    lambda_R: tuple[float, ...] | None = None
+    lambda_K: tuple[float, ...] | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,102 @@
+"""What a stationary memory is compared with: no memory, and a kernel of two times."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, double, numbers
+from ..coordinates import make_split
+from ..diagnostics import refuse_if_large, silent, warn
+from ..inverse.markovian import fit_markovian
+from ..linalg import expm, least_squares, misfit
+from ..model import Model, Operators
+from ..report import Report
+from ..schemes import get_scheme
+from ..snapshots import Snapshots, require_snapshots
+from .dense import equations
+
+
+def require_full(data: Snapshots) -> None:
+    """Raise unless ``data`` holds the whole state."""
+    require_snapshots(data)
+    if data.states is None:
+        raise ValueError("This needs full data. Make it with mz.Snapshots(t, states, ...).")
+
+
+def fit_memoryless(
+    data: Snapshots, *, scheme: str = "midpoint", time_varying: bool = False
+) -> Model:
+    """Fit ``phi' = R phi + g`` to the resolved snapshots, as if nothing were hidden.
+
+    Parameters
+    ----------
+    data, scheme, time_varying
+        As for `mzlite.fit`.
+
+    Returns
+    -------
+    Model
+        With K and B zero.
+    """
+    eq = equations(data, scheme)
+    (steps, _, d), groups = eq.S.shape, data.steps if time_varying else 1
+    pairs = zip(eq.S.reshape(groups, -1, d), eq.Z.reshape(groups, -1, d), strict=True)
+    R = np.array([least_squares(S, Z, eq.precision)[0].T for S, Z in pairs])
+    no_B = np.zeros((steps, d, 0)), np.zeros((0, eq.hidden.shape[1]))
+    residual = misfit(eq.without_R(R), eq.Z)
+    report = Report(method="memoryless fit", time_varying=bool(time_varying), residual=residual)
+    operators = Operators(R, np.zeros((1, d, d)), *no_B)
+    return Model._assemble(data.t, operators, data._split, scheme, report, None)
+
+
+def regress_A(data: Snapshots) -> Array:
+    """Estimate all of ``A(t)`` from full data, at the middle of each step, to second order.
+
+    Returns
+    -------
+    (steps, N, N) ndarray
+    """
+    require_full(data)
+    assert data.states is not None
+    N = data._split.N
+    refuse_if_large(4.0 * data.steps * N**2, "A(t) at every step", "Use fewer steps.")
+    whole = data._replace(observed=double(data.states), _split=make_split(range(N), N))
+    fitted = fit_markovian(whole, get_scheme("midpoint"), True, silent)
+    for doubt in fitted.doubts:
+        warn(doubt)
+    if data._initial_factors.rank < N:
+        warn(f"The data has deficient rank, so A is not determined. Use {N} or more trajectories.")
+    return fitted.R
+
+
+def two_time_kernel(A: ArrayLike, dt: float, *, resolved: Any) -> Array:
+    """Compute ``K(t, s) = R_tilde(t) E(t, s) U(s)`` from samples of a varying ``A``.
+
+    Parameters
+    ----------
+    A : (steps, N, N) array_like
+        ``A`` at evenly spaced times ``t_n``, known or from `regress_A`.
+    dt : float
+        Their spacing.
+    resolved : (d,) indices or (d, N) array_like
+
+    Returns
+    -------
+    (steps, steps, d, d) ndarray
+        Entry ``[n, k]`` is ``K(t_n, t_k)`` to second order, and zero for ``k > n``.
+    """
+    samples = double(numbers(A, "A"))
+    if samples.ndim != 3 or samples.shape[1] != samples.shape[2]:
+        raise ValueError(f"A must have shape (steps, N, N), but has {samples.shape}.")
+    split, steps = make_split(resolved, samples.shape[1]), len(samples)
+    d = split.d
+    refuse_if_large(float(steps * d) ** 2, "K(t, s)", "Use fewer steps.")
+    _, R_tilde, U, U_tilde = zip(*map(split.blocks, samples), strict=True)
+    K = np.zeros((steps, steps, d, d), U[0].dtype)
+    carried = U[0]  # E(t_n, t_k) U(t_k) for each k <= n, side by side
+    for n in range(steps):
+        if n:
+            carried = np.hstack([expm(dt * (U_tilde[n - 1] + U_tilde[n]) / 2) @ carried, U[n]])
+        K[n, : n + 1] = (R_tilde[n] @ carried).reshape(d, n + 1, d).swapaxes(0, 1)
+    return K

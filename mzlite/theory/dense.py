@@ -1,0 +1,141 @@
+"""The least-squares problems written out as matrices, for small cases."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, double, numbers, whole_number
+from ..diagnostics import refuse_if_large, silent
+from ..inverse.assemble import announce, assemble
+from ..inverse.equations import Equations
+from ..inverse.markovian import Markovian, fit_markovian
+from ..linalg import PseudoInverse, least_squares
+from ..model import Model
+from ..schemes import first_weighted, get_scheme
+from ..snapshots import Snapshots, require_snapshots
+from ..volterra import toeplitz
+
+
+def equations(data: Snapshots, scheme: str) -> Equations:
+    """Return the known matrices, with one row for each of the data's trajectories."""
+    require_snapshots(data)
+    return Equations.of(data, get_scheme(scheme), reduce=False)
+
+
+def numerical_rank(F: ArrayLike) -> int:
+    """Return the rank of a matrix as the solvers judge it.
+
+    That is the number of singular values above 1e-13 of the largest, once every column has been
+    scaled to unit length.
+    """
+    return PseudoInverse(np.atleast_2d(double(numbers(F, "F")))).rank
+
+
+def step_design(data: Snapshots, *, scheme: str = "midpoint") -> Array:
+    """Return F^KB, the ``(N_s, N)`` matrix of each step of the greedy march.
+
+    Its columns multiply the newest ``dt K.T`` and ``B.T``.
+    """
+    eq = equations(data, scheme)
+    return np.hstack([eq.S[0], eq.newest_B(1)])
+
+
+def partial_design(data: Snapshots, n: int, *, scheme: str = "midpoint") -> Array:
+    """Return F^RKB, the ``(N_s, d + N)`` matrix of step ``n >= 1`` with a varying R.
+
+    Its columns multiply ``R[n].T``, ``dt K[n].T`` and ``B[n].T``.
+    """
+    S = equations(data, scheme).S
+    return np.hstack([S[_step(n, 1, data)], step_design(data, scheme=scheme)])
+
+
+def nonstationary_design(data: Snapshots, n: int, *, scheme: str = "midpoint") -> Array:
+    """Return the matrix of step n for a kernel K(t, s): ``(N_s, N - d + (n + 1) d)``.
+
+    Its columns are the hidden initial states, then the resolved samples of steps 0 to n.
+    """
+    eq = equations(data, scheme)
+    return np.hstack([eq.hidden, *eq.S[: _step(n, 0, data) + 1]])
+
+
+def _step(n: int, least: int, data: Snapshots) -> int:
+    if whole_number(n, "n", least) >= data.steps:
+        raise ValueError(f"n={n} is past the data's last step. Use at most {data.steps - 1}.")
+    return n
+
+
+def _build(
+    data: Snapshots, scheme: str, time_varying: bool, lags: int | None
+) -> tuple[Equations, Markovian | None, Array, Array, int, float]:
+    eq = equations(data, scheme)
+    (steps, count, d), hidden = eq.S.shape, eq.hidden.shape[1]
+    if (lags := steps if lags is None else whole_number(lags, "lags", 1)) > steps:
+        raise ValueError(f"lags={lags} is more than the data's {steps} steps. Keep fewer.")
+    if time_varying and data.states is None:
+        raise ValueError("A time-varying R needs full data here. See mz.fit_regularized.")
+    refuse_if_large(
+        3.0 * steps * count * steps * (d + hidden),  # the matrix, and two copies to solve with
+        f"The global problem, of {steps * count} x {lags * d + steps * hidden} entries,",
+        "Use fewer steps, or mz.fit or mz.fit_finite_memory, which never form it.",
+    )
+    markovian, L, w0 = None, eq.Z, 1.0
+    if data.states is not None:
+        markovian = fit_markovian(data, eq.scheme, time_varying, silent)
+        L, w0 = eq.without_R(markovian.R), eq.scheme.w0
+    F_K = toeplitz(eq.S, steps)[:, : lags * d]
+    F_K[:, :d] *= w0
+    F_B = toeplitz(eq.hidden[None], steps)
+    if eq.H is not None:
+        kicks = toeplitz(np.broadcast_to(eq.H, (steps, count, hidden)), steps)
+        kicks[:, :hidden] *= eq.scheme.b0
+        F_B = F_B + kicks
+    return eq, markovian, np.hstack([F_K, F_B]), L, lags, w0
+
+
+def global_problem(
+    data: Snapshots,
+    *,
+    scheme: str = "midpoint",
+    time_varying: bool = False,
+    lags: int | None = None,
+) -> tuple[Array, Array]:
+    """Return the dense problem ``min |L - F X|`` over all steps, which the march approximates.
+
+    Parameters
+    ----------
+    data, scheme, time_varying
+        As for `mzlite.fit`. From full data R is fitted first; from partial data it is part of
+        the first unknown.
+    lags : int, optional
+        The length of the memory; by default, all the steps.
+
+    Returns
+    -------
+    F : (steps N_s, lags d + steps (N - d)) ndarray
+        Its columns multiply every ``dt K[j].T``, and then every ``B[n].T``.
+    L : (steps N_s, d) ndarray
+
+    Raises
+    ------
+    ValueError
+        If solving it would take more than 2 GB.
+    """
+    _, _, F, L, _, _ = _build(data, scheme, time_varying, lags)
+    return F, np.concatenate(L)
+
+
+def fit_global(
+    data: Snapshots,
+    *,
+    scheme: str = "midpoint",
+    time_varying: bool = False,
+    lags: int | None = None,
+) -> Model:
+    """Solve `global_problem`, which takes the same arguments, and return the `Model`."""
+    eq, markovian, F, L, lags, w0 = _build(data, scheme, time_varying, lags)
+    d, hidden = data._split.d, eq.hidden.shape[1]
+    X, _ = least_squares(F, np.concatenate(L), data._precision)
+    M, Bt = X[: lags * d].reshape(lags, d, d), X[lags * d :].reshape(data.steps, hidden, d)
+    kernels = eq.complete(L, first_weighted(M, w0), Bt, np.eye(hidden))
+    method = "dense global solve"
+    model = assemble(data, eq, markovian, kernels, method=method, time_varying=bool(time_varying))
+    return announce(model, data, failure="The model has diverged from the data: {}. Add lags.")

@@ -1,0 +1,184 @@
+"""Causal block convolutions, and the marches that invert them.
+
+Fitting K and B, and predicting with them, both solve ``sum_k F[k] @ X[n-k] = Z[n]`` for one
+``X[n]`` after another. A sequence is an array of matrices, with time along its first axis.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.fft
+
+from .checks import Array, chunks
+from .diagnostics import Progress, silent
+
+Solve: TypeAlias = Callable[[int, Array], Array]
+
+BLOCK_ROWS = 320  # a block this small is solved faster by one matrix product than by FFTs
+
+
+def march(F: Array, Z: Array, solve: Solve) -> Array:
+    """March through a causal system, at a cost quadratic in the number of steps.
+
+    Parameters
+    ----------
+    F : (lags, p, q) ndarray
+        The blocks; later lags are zero. ``F[0]`` is left to ``solve``.
+    Z : (steps, p, m) ndarray
+        The right-hand sides.
+    solve : callable
+        ``solve(n, z)`` returns ``X[n]``, given ``z = Z[n] - sum_{k>=1} F[k] @ X[n-k]``.
+
+    Returns
+    -------
+    X : (steps, q, m) ndarray
+    """
+    lags, p, q = F.shape
+    X = np.zeros((len(Z), q, Z.shape[2]), np.result_type(F, Z))
+    row = F[::-1].transpose(1, 0, 2).reshape(p, lags * q)  # [... F[2] F[1] F[0]]
+    for n in range(len(Z)):
+        k = min(n, lags - 1)
+        history = row[:, (lags - 1 - k) * q : (lags - 1) * q] @ X[n - k : n].reshape(-1, X.shape[2])
+        X[n] = solve(n, Z[n] - history)
+    return X
+
+
+def toeplitz(F: Array, steps: int) -> Array:
+    """Return the ``(steps p, steps q)`` block lower-triangular matrix of ``(lags, p, q)`` F."""
+    lags, p, q = F.shape
+    matrix = np.zeros((steps, p, steps, q), F.dtype)
+    for j in range(steps):
+        matrix[j : j + lags, :, j] = F[: steps - j]
+    return matrix.reshape(steps * p, steps * q)
+
+
+def growth_rate(F: Array) -> float:
+    """Return the steady exponential growth of a sequence, per step; zero if it has none.
+
+    FFT round-off is relative to the largest term, and would swamp the early terms of a growing
+    sequence. Dividing the growth out and multiplying it back is exact. The rate is the steepest
+    whose envelope, drawn back from ten times the peak, stays above every term: a late pulse is
+    then not mistaken for growth.
+    """
+    size = np.abs(F).reshape(len(F), -1).max(axis=1, initial=0)
+    if not 0 < size.max() < np.inf:
+        return 0.0
+    gap = np.log(10) - np.log(np.maximum(size / size.max(), 1e-250))
+    return max(0.0, float((gap / np.arange(len(F), 0, -1)).min() - np.log(10) / len(F)))
+
+
+class Convolution:
+    """The circular convolution with ``F``, over at least ``length`` terms, by FFT."""
+
+    def __init__(self, F: Array, length: int, *, real: bool, rate: float = 0.0) -> None:
+        self.length = scipy.fft.next_fast_len(length, real=real)
+        self.fft = scipy.fft.rfft if real else scipy.fft.fft
+        self.ifft = scipy.fft.irfft if real else scipy.fft.ifft
+        self.rate = rate if rate * length > 3 else 0.0  # mild growth costs no digits
+        self.spectrum = self.transform(F)
+
+    def transform(self, X: Array) -> Array:
+        if self.rate:
+            X = X * np.exp(-self.rate * np.arange(len(X)))[:, None, None]
+        return self.fft(X, self.length, axis=0)
+
+    def apply(self, X: Array, start: int, stop: int) -> Array:
+        """Return ``sum_k F[k] @ X[n-k]`` for ``start <= n < stop``."""
+        Y = self.ifft(self.spectrum @ self.transform(X), self.length, axis=0)[start:stop]
+        return Y * np.exp(self.rate * np.arange(start, stop))[:, None, None] if self.rate else Y
+
+    def adjoint(self, Y: Array, stop: int) -> Array:
+        """Return ``sum_n F[n-j]* @ Y[n]`` for ``j < stop``; needs ``rate = 0``."""
+        product = self.spectrum.swapaxes(1, 2) @ self.transform(Y).conj()
+        return self.ifft(product.conj(), self.length, axis=0)[:stop]
+
+
+def convolve(F: Array, X: Array) -> Array:
+    """Return the causal convolution ``Y[n] = sum_{k<=n} F[k] @ X[n-k]``, by FFT.
+
+    Parameters
+    ----------
+    F : (steps, p, q) ndarray
+    X : (lags, q, m) ndarray
+        With ``lags <= steps``; later terms are zero.
+
+    Returns
+    -------
+    Y : (steps, p, m) ndarray
+    """
+    steps, p, q = F.shape
+    Y = np.empty((steps, p, X.shape[2]), np.result_type(F, X))
+    rate = max(growth_rate(F), growth_rate(X) if len(X) == steps else 0.0)
+    # Transposed, so that X is transformed once while F goes through a few rows at a time.
+    with_X = Convolution(X.swapaxes(1, 2), steps + len(X) - 1, real=np.isrealobj(Y), rate=rate)
+    for rows in chunks(p, steps * max(q, X.shape[2]), entries=2**19):
+        Y[:, rows] = with_X.apply(F[:, rows].swapaxes(1, 2), 0, steps).swapaxes(1, 2)
+    return Y
+
+
+def fast_march(
+    F: Array, Z: Array, solve: Solve | None = None, progress: Progress = silent
+) -> Array:
+    """Return what `march` returns, at a cost of ``steps log(steps)**2``.
+
+    Solve the first half, subtract its effect on the second half with one convolution, then
+    solve the second half; each half is solved in the same way.
+
+    Parameters
+    ----------
+    F, Z, solve
+        As for `march`. Without ``solve``, ``F[0]`` is taken to be the identity.
+    progress : callable, optional
+        Called with a label and the fraction done.
+
+    Returns
+    -------
+    X : (steps, q, m) ndarray
+    """
+    steps, q = len(Z), F.shape[2]
+    Z = Z.astype(np.result_type(F, Z), order="C")
+    X = np.zeros((steps, q, Z.shape[2]), Z.dtype)
+    block = steps
+    while block > max(8, BLOCK_ROWS // max(q, 1)):
+        block = -(-block // 2)
+    size = block * 2 ** int(np.ceil(np.log2(steps / block)))
+    solve_block = _block_solver(F[:block], block, solve)
+    convolutions: dict[int, Convolution] = {}  # all pieces of one size share F's spectrum
+
+    def solve_range(start: int, size: int) -> None:
+        middle, stop = start + size // 2, min(start + size, steps)
+        if size == block:
+            X[start:stop] = solve_block(start, Z[start:stop])
+            progress("marching", stop / steps)
+            return
+        solve_range(start, size // 2)
+        if middle < steps:
+            if size not in convolutions:
+                rate = growth_rate(F[:size])
+                convolutions[size] = Convolution(F[:size], size, real=np.isrealobj(Z), rate=rate)
+            # The circular convolution wraps around, but only into the half that is not used.
+            Z[middle:stop] -= convolutions[size].apply(X[start:middle], size // 2, stop - start)
+            solve_range(middle, size // 2)
+
+    if X.size:
+        solve_range(0, size)
+    del solve_range  # it refers to itself, and would keep the spectra alive until collected
+    return X
+
+
+def _block_solver(F: Array, block: int, solve: Solve | None) -> Solve:
+    """Return a function that solves up to ``block`` steps, given the first one's number."""
+    if solve is not None:
+        return lambda start, Z: march(F, Z, lambda n, z: solve(start + n, z))
+    # The inverse of a triangular Toeplitz matrix is another one: that of its impulse response.
+    q = F.shape[2]
+    impulse = np.zeros((block, q, q))
+    impulse[0] = np.eye(q)
+    inverse = toeplitz(march(F, impulse, lambda n, z: z), block) if q else impulse[0]
+
+    def by_inverse(start: int, Z: Array) -> Array:
+        rows = len(Z) * q
+        return (inverse[:rows, :rows] @ Z.reshape(rows, -1)).reshape(Z.shape)
+
+    return by_inverse
