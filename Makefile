@@ -11,6 +11,8 @@ SOURCES := _config.yml _toc.yml $(shell find book mzlite tools -type f \
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
+# nbgrader calls alembic by name.
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 .PHONY: book offline test lint refresh benchmark reproduce assignments grade setup clean
 

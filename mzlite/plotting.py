@@ -5,7 +5,7 @@ This is the only module that needs matplotlib and ipywidgets: ``pip install "mzl
 A colour means the same in every figure: ``TRUTH``, ``MEMORY`` (a model with memory),
 ``MEMORYLESS``, ``DATA`` (measured or noisy samples), ``BOUND`` (a bound or a reference slope),
 ``PUBLISHED`` (a value from the paper), ``SCHEMES[name]`` and ``OPERATORS["R"]``, ``["K"]``,
-``["B"]``. Colours that meet in one figure stay apart under red-green colour blindness.
+``["B"]``. The colours within each group stay apart under red-green colour blindness.
 """
 
 import ast
