@@ -2,18 +2,19 @@
 
 import io
 import logging
-import os
 import shutil
-import sysconfig
+import warnings
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
-from nbgrader.api import Gradebook
+from nbgrader.api import Base, Gradebook
 from nbgrader.converters import Autograde, GenerateAssignment, NbGraderException
 from nbgrader.coursedir import CourseDirectory
 from nbgrader.preprocessors import CheckCellMetadata, SaveAutoGrades
+from sqlalchemy import create_engine
+from sqlalchemy.exc import SAWarning
 from traitlets.config import Config
 
 from .errors import CourseError
@@ -42,6 +43,11 @@ class Engine:
         self._timeout = timeout
         self._released: set[str] = set()
         self._graded = 0
+        # Left to make its own tables, nbgrader runs the program alembic to prepare for migrations.
+        # That is slow, fails outside an activated environment, and a scratch database needs none.
+        database = create_engine(f"sqlite:///{self._root / 'gradebook.db'}")
+        Base.metadata.create_all(database)
+        database.dispose()
 
     def release(self, assignment: Assignment) -> NotebookNode:
         """Return the student version of `assignment`, and enter it in the gradebook."""
@@ -97,13 +103,10 @@ class Engine:
         app = converter(coursedir=course, config=config, log=log)
         if converter is Autograde:
             app.autograde_preprocessors = [PersistentExecute, SaveAutoGrades, CheckCellMetadata]
-        # nbgrader runs the program alembic, which is not on the path of an inactive environment.
-        path = os.environ.get("PATH", "")
-        os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + path
         try:
-            app.start()
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SAWarning)  # about nbgrader's own queries
+                app.start()
         except NbGraderException as error:
             raise CourseError(f"nbgrader failed on {name}:\n{errors.getvalue()}") from error
-        finally:
-            os.environ["PATH"] = path
         return course

@@ -80,7 +80,7 @@ def repair(draft: Draft, blank: NotebookNode) -> tuple[NotebookNode, list[str]]:
     """Fill a copy of the student notebook `blank` from `draft`.
 
     Cells that the student added stay after the cell that they followed; added text next to a
-    written answer becomes part of it.
+    written answer becomes part of it, and so does added code next to an experiment.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def repair(draft: Draft, blank: NotebookNode) -> tuple[NotebookNode, list[str]]:
     by_line = {line: i for i, line in enumerate(lines) if lines.count(line) == 1}
     seen: set[int] = set()
     filled: dict[int, list[Cell]] = {}
-    added: dict[int, list[str]] = {}
+    added: dict[int, list[Cell]] = {}
     place = -1
     for cell in draft.cells:
         index = next((by_id[i] for i in cell.ids if i in by_id), None)
@@ -110,28 +110,30 @@ def repair(draft: Draft, blank: NotebookNode) -> tuple[NotebookNode, list[str]]:
         elif index is not None and cell.source.strip() == slots[index].source.strip():
             continue
         elif cell.cell_type == "code":
-            added.setdefault(place, []).append(cell.source)
+            added.setdefault(place, []).append(cell)
         else:
             near = [i for i in (place, place + 1) if 0 <= i < len(slots)]
             for i in [i for i in near if kind(slots[i]) == "answer"][:1]:
                 filled.setdefault(i, []).append(cell)
 
+    for index, slot in enumerate(slots):
+        if kind(slot) == "experiment":  # the marker must see the figures of the cells around it
+            before, after = (added.pop(i, []) for i in (index - 1, index))
+            if parts := [*before, *filled.get(index, []), *after]:
+                filled[index] = parts
+
     notebook = copy.deepcopy(blank)
     cells = _added(added, -1)
     for index, slot in enumerate(notebook.cells):
-        extra = _added(added, index)
         if kind(slot) in EDITABLE:
             own = [c for c in filled.get(index, []) if c.source.strip() not in ("", slot.source)]
-            if kind(slot) == "experiment":  # its figures may come from the cells that follow
-                own += [Cell("code", cell.source, ()) for cell in extra if cell.source.strip()]
-                extra = []
             if own:
                 slot.source = "\n\n".join(cell.source for cell in own)
             elif kind(slot) == "task" and index not in seen:
                 slot.source = ""  # the stub would replace a function written in another cell
             if kind(slot) == "answer" and any(cell.attachments for cell in own):
                 slot["attachments"] = {k: v for cell in own for k, v in cell.attachments.items()}
-        cells += [slot, *extra]
+        cells += [slot, *_added(added, index)]
     notebook.cells = cells
 
     notes = []
@@ -151,10 +153,10 @@ def answered(notebook: NotebookNode, blank: NotebookNode) -> int:
     return sum(cell.source not in original for cell in notebook.cells)
 
 
-def _added(added: dict[int, list[str]], index: int) -> list[NotebookNode]:
+def _added(added: dict[int, list[Cell]], index: int) -> list[NotebookNode]:
     return [
-        nbformat.v4.new_code_cell(source, id=f"added-{index + 1}-{number}")
-        for number, source in enumerate(added.get(index, []))
+        nbformat.v4.new_code_cell(cell.source, id=f"added-{index + 1}-{number}")
+        for number, cell in enumerate(added.get(index, []))
     ]
 
 

@@ -87,7 +87,7 @@ def summarize(
         if kind(cell) == "test":
             result.tests.append(Test(name, title(cell), scores[name] or 0, points(cell), reason))
             continue
-        if reason:
+        if reason and scores.get(name) != 0:  # an untouched experiment raises, but is no error
             result.errors[name] = reason
         if kind(cell) in WRITTEN:
             images = dict(cell.get("attachments", {}))

@@ -1,0 +1,172 @@
+"""Every assignment, marked by the real grader. Select one with ``-k a1-identity``."""
+
+import ast
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+
+from tests.course.support import (
+    ASSIGNMENTS,
+    Desk,
+    hand_in,
+    page_text,
+    secrets,
+    solved,
+    squeeze,
+    wrong_solutions,
+)
+from tools.course.files import ROOT
+from tools.course.marking import grade
+from tools.course.release import release
+from tools.course.sources import RELOAD, WRITTEN, cell_name, points, regions
+
+CHEATS = {"visible-answer", "calls-mzlite"}
+each = pytest.mark.parametrize("name", ASSIGNMENTS)
+each_wrong = pytest.mark.parametrize(
+    ("name", "student"), [(name, key) for name in ASSIGNMENTS for key in wrong_solutions(name)]
+)
+
+
+@pytest.fixture(scope="module")
+def course(tmp_path_factory):
+    """Release an assignment and mark a whole class for it, once, when it is first asked for."""
+    done = {}
+
+    def run(name):
+        if name not in done:
+            assignment, desk = ASSIGNMENTS[name], Desk(tmp_path_factory.mktemp(name))
+            release({name: assignment}, desk.root / "handout", desk.root / "student")
+            blank = nbformat.read(desk.root / "handout" / name / f"{name}.ipynb", 4)
+            hand_in(desk.inbox, "blank", name, blank)
+            hand_in(desk.inbox, "reference", name, solved(assignment, blank))
+            experiments = {cell_name(cell) for cell in assignment.cells("experiment")}
+            for student, wrong in wrong_solutions(name).items():
+                notebook = solved(assignment, blank, wrong)
+                # An experiment earns no automatic marks, and its figures are slow.
+                notebook.cells = [c for c in notebook.cells if cell_name(c) not in experiments]
+                hand_in(desk.inbox, student, name, notebook)
+            found = grade(desk.inbox, {name: assignment}, desk.output, desk.sheet, timeout=120)
+            results = {student: result for (student, _), result in found.items()}
+            done[name] = SimpleNamespace(desk=desk, blank=blank, results=results)
+        return done[name]
+
+    return run
+
+
+def leaks(name, text):
+    squeezed = squeeze(text)
+    return sorted(line for line in secrets(ASSIGNMENTS[name]) if line in squeezed)
+
+
+@each
+def test_reference_earns_every_automatic_point(course, name):
+    result, row = course(name).results["reference"], course(name).desk.marks()["reference"]
+    assert {test.name: test.reason for test in result.tests if test.reason} == {}
+    assert result.errors == {}
+    assert result.notes == []
+    assert float(row["score"]) == float(row["auto_score"]) == ASSIGNMENTS[name].total("test") > 0
+    assert float(row["unmarked"]) == ASSIGNMENTS[name].total(*WRITTEN) > 0
+    assert float(row["max_score"]) == float(row["score"]) + float(row["unmarked"])
+    assert any(answer.images for answer in result.answers), "the marker should see the figures"
+
+
+@each
+def test_blank_earns_nothing(course, name):
+    row = course(name).desk.marks()["blank"]
+    assert (row["score"], row["unmarked"]) == ("0", "0")
+    assert "holds no answers" in row["notes"]
+
+
+@each_wrong
+def test_wrong_solution_loses_exactly_its_marks(course, name, student):
+    wrong, result = wrong_solutions(name)[student], course(name).results[student]
+    assert {test.name for test in result.tests if test.score < test.points} == wrong.loses != set()
+    kept = sum(
+        points(c) for c in ASSIGNMENTS[name].cells("test") if cell_name(c) not in wrong.loses
+    )
+    assert float(course(name).desk.marks()[student]["score"]) == kept
+    page = course(name).desk.feedback(student, name)
+    for check, words in wrong.hints.items():
+        assert words in result.errors.get(check, "no message")
+        assert words in page
+    for test in result.tests:
+        assert test.reason in page
+        assert bool(test.reason) == (test.name in wrong.loses)
+    if student == "visible-answer":
+        assert result.errors == {}, "it should pass every visible check"
+    if student == "calls-mzlite":
+        assert all("calls mzlite" in t.reason for t in result.tests if t.name in wrong.loses)
+
+
+@each
+def test_assignment_has_all_its_parts(name):
+    assignment, wrong = ASSIGNMENTS[name], wrong_solutions(name)
+    assert CHEATS <= set(wrong), f"see tests/course/wrong/{name.replace('-', '_')}.py"
+    assert sum(bool(w.hints) for student, w in wrong.items() if student not in CHEATS) >= 3
+    tests = assignment.cells("test")
+    assert set().union(*(w.loses for w in wrong.values())) == set(map(cell_name, tests)), (
+        "every hidden test must catch some wrong solution"
+    )
+    prose = "\n".join(cell.source for cell in assignment.cells("text"))
+    for words in ("Goals", "Prerequisites", "Binder forgets", "requirements.txt"):
+        assert words in prose
+    assert len(assignment.cells("answer")) >= 2 and assignment.cells("experiment")
+    assert prose.count("*Rubric.*") == len(assignment.cells(*WRITTEN))
+    code, written = assignment.total("test"), assignment.total(*WRITTEN)
+    assert f"{code:g} points for code and {written:g} for written work" in prose
+    for cell in tests:
+        hidden = "".join(regions(cell.source, "HIDDEN TESTS")).replace(RELOAD, "")
+        assert "own_work(" in hidden, cell_name(cell)
+        assert all(isinstance(s, ast.FunctionDef | ast.Expr) for s in ast.parse(hidden).body), (
+            f"{cell_name(cell)} should keep its variables in a function, away from the student's"
+        )
+
+
+@each
+def test_students_see_no_solution_or_hidden_test(course, name):
+    root = course(name).desk.root
+    assert len(leaks(name, page_text(ASSIGNMENTS[name].folder / f"{name}.ipynb"))) > 20
+    for folder in ("handout", "student", "grades/feedback"):
+        files = [path for path in (root / folder).rglob("*") if path.is_file()]
+        assert files
+        for path in files:
+            text = page_text(path)
+            assert leaks(name, text) == [], path
+            assert not any(word in text for word in ("BEGIN ", "For the marker", "hidden_test"))
+
+
+@each
+def test_built_site_holds_no_solution_or_hidden_test(name):
+    site = ROOT / "_build" / "html"
+    if not (site / "book" / "assignments" / "student" / f"{name}.html").exists():
+        pytest.skip("the site has not been built with this assignment: run `make book`")
+    assert not list(site.glob("**/assignments/source"))
+    assert list(site.glob(f"_downloads/*/{name}.ipynb"))
+    for path in site.rglob("*"):
+        if path.suffix in (".html", ".ipynb", ".md", ".txt") and "_static" not in path.parts:
+            found = leaks(name, page_text(path))
+            # A chapter may share a stock line of plotting with a solution, but not a passage.
+            is_assignment = "assignments" in path.parts or path.stem in ASSIGNMENTS
+            assert len(found) <= (0 if is_assignment else 2), (path, found)
+
+
+@each
+def test_student_notebook_runs_alone(course, name, tmp_path):
+    """Its own code and data suffice, in a folder from which the course's tools are out of reach."""
+    notebook = solved(ASSIGNMENTS[name], course(name).blank)
+    skipped = {cell_name(cell) for cell in ASSIGNMENTS[name].cells("experiment")}
+    cells = [c for c in notebook.cells if c.cell_type == "code" and cell_name(c) not in skipped]
+    script = ["import sys; sys.modules['tools'] = None", *(cell.source for cell in cells)]
+    (tmp_path / "alone.py").write_text("\n".join(script), "utf-8")
+    for path in ASSIGNMENTS[name].data_files:
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    env = {**os.environ, "MPLBACKEND": "Agg"}
+    run = subprocess.run(
+        [sys.executable, "alone.py"], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert "passes this check" in run.stdout
