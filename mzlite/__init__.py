@@ -5,6 +5,7 @@ The names below, and those in the ``__all__`` of `mzlite.problems`, `mzlite.theo
 """
 
 from . import problems, theory
+from .denoising import denoise
 from .diagnostics import MZWarning
 from .inverse.accuracy import extrapolate_kernel, separate_R
 from .inverse.finite_memory import fit_finite_memory
@@ -17,14 +18,19 @@ from .problems.exact import exact_model
 from .problems.simulation import simulate
 from .report import Report
 from .snapshots import Snapshots, stack
+from .statespace.realization import Realization, RealizationReport
+from .statespace.realize import realize
 
 __version__ = "0.1.0"
 
 __all__ = [
     "MZWarning",
     "Model",
+    "Realization",
+    "RealizationReport",
     "Report",
     "Snapshots",
+    "denoise",
     "exact_model",
     "extrapolate_kernel",
     "fit",
@@ -32,6 +38,7 @@ __all__ = [
     "fit_regularized",
     "load",
     "problems",
+    "realize",
     "relative_error",
     "separate_R",
     "simulate",

@@ -1,5 +1,10 @@
 """Least squares and inverses whose answers do not depend on the variables' units."""
 
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
@@ -35,10 +40,17 @@ def relative_error(estimate: ArrayLike, truth: ArrayLike) -> float:
     return error / size if size else (np.inf if error else 0.0)
 
 
+def squares(F: Array) -> Array:
+    """Return the sum of squares of each variable (last axis)."""
+    # Summing over the first axis first gives NumPy long rows to work on.
+    rows = F.reshape(len(F), math.prod(F.shape[1:]))
+    partial = np.einsum("ij,ij->j", rows, rows.conj()).real.reshape(F.shape[1:])
+    return partial.sum(axis=tuple(range(F.ndim - 2)))
+
+
 def column_scales(F: Array) -> Array:
     """Return the norm of each variable (last axis); one that is all zero gets the least."""
-    rows = F.reshape(int(np.prod(F.shape[:-1])), F.shape[-1])
-    scale = np.sqrt(np.einsum("ij,ij->j", rows, rows.conj()).real)
+    scale = np.sqrt(squares(F))
     used = scale > 0
     return np.where(used, scale, scale[used].min() if used.any() else 1.0)
 
@@ -46,7 +58,7 @@ def column_scales(F: Array) -> Array:
 def misfit(error: Array, reference: Array) -> float:
     """Return the size of ``error`` against ``reference``, each variable in its own units."""
     with np.errstate(all="ignore"):
-        ratio = np.linalg.norm(error / column_scales(reference)) / np.sqrt(error.shape[-1])
+        ratio = np.sqrt(np.mean(squares(error) / column_scales(reference) ** 2))
     return float(ratio) if np.isfinite(ratio) else np.inf
 
 
@@ -108,3 +120,22 @@ def expm(A: Array) -> Array:
     """Return the exponential of a matrix whose variables may be badly scaled."""
     s = natural_units(A)
     return scipy.linalg.expm(A * (s / s[:, None])) * (s[:, None] / s) if A.size else A
+
+
+@contextmanager
+def own_random_state() -> Iterator[None]:
+    """Keep SciPy's randomized norm estimates from using or moving the caller's random state."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+def logm(A: Array) -> Array:
+    """Return the logarithm of a matrix; of a real one, its real part."""
+    with own_random_state(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a mode that dies within one step makes A singular
+        logarithm = scipy.linalg.logm(A)
+    return logarithm if np.iscomplexobj(A) else logarithm.real

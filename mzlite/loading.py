@@ -2,9 +2,12 @@
 
 from . import storage
 from .model import Model
+from .statespace.realization import Realization
+
+KINDS: dict[str, type[Model] | type[Realization]] = {"model": Model, "realization": Realization}
 
 
-def load(path: storage.PathLike) -> Model:
+def load(path: storage.PathLike) -> Model | Realization:
     """Open a file that ``save`` wrote. No code in the file is run.
 
     Parameters
@@ -13,7 +16,7 @@ def load(path: storage.PathLike) -> Model:
 
     Returns
     -------
-    Model
+    Model or Realization
 
     Raises
     ------
@@ -22,7 +25,7 @@ def load(path: storage.PathLike) -> Model:
     """
     kind, arrays = storage.read(path)
     try:
-        return {"model": Model}[kind]._from_arrays(arrays)
+        return KINDS[kind]._from_arrays(arrays)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise ValueError(
             f"{path} is not a whole mzlite model file ({type(error).__name__}: {error}). "

@@ -5,12 +5,12 @@ from math import comb
 import numpy as np
 
 from .checks import Array
-from .linalg import PseudoInverse
+from .linalg import PseudoInverse, squares
 
 
 def rms(x: Array) -> Array:
     """Return the root mean square of each variable of ``(time, trajectory, variable)`` data."""
-    return np.sqrt(np.mean(np.abs(x) ** 2, axis=(0, 1)))
+    return np.sqrt(squares(x) / x[..., 0].size)
 
 
 def spread(length: int, count: int) -> Array:

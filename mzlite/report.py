@@ -10,7 +10,7 @@ class PlainData:
     """Fields that print as a table, and pass through JSON unchanged."""
 
     def __repr__(self) -> str:
-        rows = {f.name: getattr(self, f.name) for f in fields(self)}
+        rows = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
         rows = {name: value for name, value in rows.items() if value not in (None, ())}
         if "warnings" in rows:
             rows["warnings"] = f"{len(rows['warnings'])} (the text is in .warnings)"
@@ -59,7 +59,7 @@ class Report(PlainData):
     residual : float
         The relative residual of the resolved equation on the training data.
     replay_error : float
-        The relative error in predicting two fixed mixtures of the training trajectories.
+        The relative error in predicting a fixed random mixture of the training trajectories.
     noise : float
         The relative noise level found in the data.
     kernel_error : float

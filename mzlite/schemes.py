@@ -29,6 +29,9 @@ class Scheme:
 
     def sample(self, x: Array) -> Array:
         """Sample ``(steps + 1, ...)`` values once in each step: ``(steps, ...)``."""
+        if self.theta == 0.5:  # the same, with one array instead of three
+            total = x[:-1] + x[1:]
+            return np.multiply(total, 0.5, out=total)
         return (1 - self.theta) * x[:-1] + self.theta * x[1:]
 
     def impulses(self, G_tilde: Array, dt: float) -> Array:

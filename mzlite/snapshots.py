@@ -13,6 +13,7 @@ from .coordinates import Split, make_split
 from .immutable import Immutable
 from .linalg import PseudoInverse, column_scales, least_squares, misfit
 from .noise import leftover_noise, noise_sigma, rms, roughness, spread
+from .schemes import Scheme
 
 
 class Snapshots(Immutable):
@@ -156,6 +157,15 @@ class Snapshots(Immutable):
         names = ("t", "observed", "states", "forcing")
         present = {name: x for name in names if (x := getattr(self, name)) is not None}
         return self._replace(**{name: x[::stride] for name, x in present.items()})
+
+    def _rates(self, scheme: Scheme, steps: slice) -> Array:
+        """Return the resolved difference quotients less the resolved forcing, for some steps."""
+        times = slice(steps.start, steps.stop + 1)
+        Z = np.diff(self.observed[times], axis=0)
+        Z /= self.dt
+        if self.forcing is None:
+            return Z
+        return Z - scheme.sample(self._split.observe(self.forcing[times]))
 
     @cached_property
     def _initial_factors(self) -> PseudoInverse:

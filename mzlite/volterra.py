@@ -15,7 +15,7 @@ from .diagnostics import Progress, silent
 
 Solve: TypeAlias = Callable[[int, Array], Array]
 
-BLOCK_ROWS = 320  # a block this small is solved faster by one matrix product than by FFTs
+BLOCK_ROWS = 256  # a block this small is solved faster by one matrix product than by FFTs
 
 
 def march(F: Array, Z: Array, solve: Solve) -> Array:
@@ -112,7 +112,7 @@ def convolve(F: Array, X: Array) -> Array:
     rate = max(growth_rate(F), growth_rate(X) if len(X) == steps else 0.0)
     # Transposed, so that X is transformed once while F goes through a few rows at a time.
     with_X = Convolution(X.swapaxes(1, 2), steps + len(X) - 1, real=np.isrealobj(Y), rate=rate)
-    for rows in chunks(p, steps * max(q, X.shape[2]), entries=2**19):
+    for rows in chunks(p, steps * max(q, X.shape[2]), entries=2**16):
         Y[:, rows] = with_X.apply(F[:, rows].swapaxes(1, 2), 0, steps).swapaxes(1, 2)
     return Y
 
@@ -123,7 +123,8 @@ def fast_march(
     """Return what `march` returns, at a cost of ``steps log(steps)**2``.
 
     Solve the first half, subtract its effect on the second half with one convolution, then
-    solve the second half; each half is solved in the same way.
+    solve the second half. Each half is solved in the same way, down to a small block; the loop
+    visits those blocks in the order in which the recursion would.
 
     Parameters
     ----------
@@ -142,28 +143,23 @@ def fast_march(
     block = steps
     while block > max(8, BLOCK_ROWS // max(q, 1)):
         block = -(-block // 2)
-    size = block * 2 ** int(np.ceil(np.log2(steps / block)))
+    if not X.size:
+        return X
     solve_block = _block_solver(F[:block], block, solve)
-    convolutions: dict[int, Convolution] = {}  # all pieces of one size share F's spectrum
-
-    def solve_range(start: int, size: int) -> None:
-        middle, stop = start + size // 2, min(start + size, steps)
-        if size == block:
-            X[start:stop] = solve_block(start, Z[start:stop])
-            progress("marching", stop / steps)
-            return
-        solve_range(start, size // 2)
-        if middle < steps:
-            if size not in convolutions:
-                rate = growth_rate(F[:size])
-                convolutions[size] = Convolution(F[:size], size, real=np.isrealobj(Z), rate=rate)
+    convolutions: dict[int, Convolution] = {}  # all halves of one length share F's spectrum
+    for count, start in enumerate(range(0, steps, block), 1):
+        done = min(start + block, steps)
+        X[start:done] = solve_block(start, Z[start:done])
+        progress("marching", done / steps)
+        if done < steps:
+            # The first half that ends here: the largest power of two in count, times a block.
+            half = block * (count & -count)
+            if half not in convolutions:
+                lags, real = F[: 2 * half], np.isrealobj(Z)
+                convolutions[half] = Convolution(lags, 2 * half, real=real, rate=growth_rate(lags))
             # The circular convolution wraps around, but only into the half that is not used.
-            Z[middle:stop] -= convolutions[size].apply(X[start:middle], size // 2, stop - start)
-            solve_range(middle, size // 2)
-
-    if X.size:
-        solve_range(0, size)
-    del solve_range  # it refers to itself, and would keep the spectra alive until collected
+            second = Z[done : done + half]
+            second -= convolutions[half].apply(X[done - half : done], half, half + len(second))
     return X
 
 
@@ -175,7 +171,7 @@ def _block_solver(F: Array, block: int, solve: Solve | None) -> Solve:
     q = F.shape[2]
     impulse = np.zeros((block, q, q))
     impulse[0] = np.eye(q)
-    inverse = toeplitz(march(F, impulse, lambda n, z: z), block) if q else impulse[0]
+    inverse = toeplitz(march(F, impulse, lambda n, z: z), block)
 
     def by_inverse(start: int, Z: Array) -> Array:
         rows = len(Z) * q

@@ -55,8 +55,8 @@ def assemble(
 
 
 def replay_error(model: Model, data: Snapshots) -> float:
-    """Predict two mixtures of the training trajectories: by linearity, a test of them all."""
-    mix = np.random.default_rng(0).standard_normal((2, len(data.initial)))
+    """Predict a mixture of the training trajectories: by linearity, a test of them all."""
+    mix = np.random.default_rng(0).standard_normal((1, len(data.initial)))
     g = data.forcing
     if g is not None:
         g = mix @ g if g.shape[1] > 1 else mix.sum(axis=1)[:, None] * g

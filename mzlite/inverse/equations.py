@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..checks import Array
+from ..checks import Array, chunks
 from ..linalg import PseudoInverse, column_scales, misfit
 from ..schemes import Scheme, first_weighted
 from ..snapshots import Snapshots
@@ -42,18 +42,15 @@ class Equations:
     @classmethod
     def of(cls, data: Snapshots, scheme: Scheme, *, reduce: bool = True) -> "Equations":
         """Sample the data as the scheme does; ``reduce`` merges dependent trajectories."""
-        Phi, hidden, g = data.observed, data._split.hide(data.initial), data.forcing
-        factors = data._initial_factors
-        if reduce and g is None and 0 < factors.rank < min(data.initial.shape):
-            # Dependent trajectories differ only by their errors, which must not pass for rank.
-            Phi, hidden = factors.U.conj().T @ Phi, factors.U.conj().T @ hidden
-        Z, H = np.diff(Phi, axis=0) / data.dt, None
-        if g is not None:
-            Z = Z - scheme.sample(data._split.observe(g))
-            H = scheme.impulses(data._split.hide(g), data.dt)
+        Z, S = data._rates(scheme, slice(0, data.steps)), scheme.sample(data.observed)
+        hidden, H = data._split.hide(data.initial), None
+        if data.forcing is not None:
+            H = scheme.impulses(data._split.hide(data.forcing), data.dt)
             H = H if H.any() else None
-        Z = Z.astype(np.result_type(Z, hidden), copy=False)
-        return cls(Z, scheme.sample(Phi), hidden, H, data.dt, scheme, data._precision)
+        elif reduce and 0 < data._initial_factors.rank < min(data.initial.shape):
+            # Dependent trajectories differ only by their errors, which must not pass for rank.
+            Z, S, hidden = (data._initial_factors.U.conj().T @ x for x in (Z, S, hidden))
+        return cls(Z, S, hidden, H, data.dt, scheme, data._precision)
 
     def newest_B(self, n: int) -> Array:
         """Return the ``(N_s, N - d)`` matrix that multiplies ``B[n].T`` in step n."""
@@ -77,7 +74,9 @@ class Equations:
 
     def without_R(self, R: Array) -> Array:
         """Return ``L[n] = Z[n] - S[n] R[n].T``, for ``(1 or steps, d, d)`` R."""
-        return self.Z - self.S @ np.ascontiguousarray(R.swapaxes(1, 2))
+        L = self.S @ np.ascontiguousarray(-R.swapaxes(1, 2), dtype=np.result_type(R, self.Z))
+        L += self.Z
+        return L
 
     def complete(
         self, L: Array, M: Array, Bt: Array | None = None, basis: Array | None = None
@@ -91,7 +90,9 @@ class Equations:
         np.subtract(L, rest, out=rest)
         if Bt is None or basis is None:
             Bt, basis = self.F_B.left @ rest, self.F_B.right
-        rest -= (self.hidden @ basis) @ Bt
+        hidden = self.hidden @ basis
+        for steps in chunks(len(rest), rest[0].size):
+            rest[steps] -= hidden @ Bt[steps]
         if self.H is not None:
             rest -= convolve(self.H @ basis, first_weighted(Bt, self.scheme.b0))
         return Kernels(M, Bt, basis, misfit(rest, self.Z))

@@ -7,12 +7,13 @@ import scipy.linalg
 
 from ..checks import Array, chunks, double
 from ..diagnostics import Progress, refuse_if_large, silent
-from ..linalg import PseudoInverse, least_squares, misfit
+from ..linalg import PseudoInverse, least_squares, misfit, squares
 from ..noise import spread
 from ..schemes import Scheme
 from ..snapshots import Snapshots
 
 GROWTH_LIMIT = 1e4
+EXACT = 1e-10  # a relative residual that only round-off leaves
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,8 @@ def fit_markovian(
 def regression(data: Snapshots, scheme: Scheme, steps: slice) -> tuple[Array, Array]:
     """Return F^R ``(steps, N_s, N)`` and Z^R ``(steps, N_s, d)`` for a range of steps."""
     assert data.states is not None
-    times = slice(steps.start, steps.stop + 1)
-    Z = np.diff(data.observed[times], axis=0) / data.dt
-    if data.forcing is not None:
-        Z = Z - scheme.sample(data._split.observe(data.forcing[times]))
-    return scheme.sample(double(data.states[times])), Z
+    F = scheme.sample(double(data.states[steps.start : steps.stop + 1]))
+    return F, data._rates(scheme, steps)
 
 
 def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple[Array, float]:
@@ -58,25 +56,44 @@ def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple
         f"Fitting R to full states of {N} variables",
         "Fit data.to_partial() instead, which forms nothing of that size.",
     )
+
+    def solve(triangle: Array) -> tuple[Array, float]:
+        F, Z = triangle[:, :N], triangle[:, N:]
+        X = PseudoInverse(F, data._precision).solve(Z)
+        return X[None], misfit(Z - F @ X, Z)
+
     triangle, limit = np.zeros((0, width)), 0.0
     for steps in chunks(data.steps, count * width, entries=max(2**16, 2 * width**2)):
         F, Z = regression(data, scheme, steps)
-        rows = np.empty((width, len(triangle) + Z[..., 0].size), np.result_type(F, Z)).T
-        rows[: len(triangle)] = triangle
-        new = rows[len(triangle) :]
-        new[:, :N], new[:, N:] = F.reshape(len(new), N), Z.reshape(len(new), -1)
         # After huge growth, the round-off of late steps would drown all that early ones show.
-        size = np.sqrt([np.vdot(x, x).real for x in F])
+        size = np.linalg.norm(F.reshape(len(F), -1), axis=1)
         limit = limit or GROWTH_LIMIT * size[:2].max()
+        rows = np.concatenate([F, Z], axis=2)
         if 0 < limit < size.max():
-            new *= np.repeat(limit / np.maximum(size, limit), count)[:, None]
-        geqrt = scipy.linalg.get_lapack_funcs("geqrt", (rows,))
-        packed = geqrt(min(8 if width < 100 else 32, *rows.shape), rows, overwrite_a=True)[0]
-        triangle = np.triu(packed[:width])
+            rows *= (limit / np.maximum(size, limit))[:, None, None]
+        rows = np.vstack([triangle, rows.reshape(-1, width)])
+        geqrt = scipy.linalg.get_lapack_funcs("geqrt", (rows,))  # the quickest for tall matrices
+        triangle = np.triu(geqrt(min(8 if width < 100 else 32, *rows.shape), rows)[0][:width])
+        if steps.start == 0 and steps.stop < data.steps and data._initial_factors.rank == N:
+            # Clean data is consistent: what fits every step exactly is already the minimizer.
+            X, residual = solve(triangle)
+            if residual < EXACT and (residual := _residual(data, scheme, X[0])) < EXACT:
+                progress("fitting R", 1.0)
+                return X, residual
         progress("fitting R", steps.stop / data.steps)
-    F, Z = triangle[:, :N], triangle[:, N:]
-    X = PseudoInverse(F, data._precision).solve(Z)
-    return X[None], misfit(Z - F @ X, Z)
+    return solve(triangle)
+
+
+def _residual(data: Snapshots, scheme: Scheme, X: Array) -> float:
+    """Return the relative residual of the stacked problem at ``X``."""
+    assert data.states is not None
+    error, size = 0.0, 0.0
+    for steps in chunks(data.steps, data.initial.size):
+        u = double(data.states[steps.start : steps.stop + 1])
+        Z = data._rates(scheme, steps)
+        error += squares(Z - scheme.sample(u @ X))
+        size += squares(Z)
+    return float(np.sqrt(np.mean(error / np.maximum(size, 1e-300))))
 
 
 def _doubt_constant(data: Snapshots, scheme: Scheme, residual: float) -> list[str]:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import expm_multiply
 from .. import checks
 from ..checks import Array, double
 from ..diagnostics import Progress, as_progress
-from ..linalg import expm, natural_units
+from ..linalg import expm, natural_units, own_random_state
 
 DENSE_SIZE = 1500  # up to here, a sparse A is quicker to exponentiate as a dense one
 
@@ -90,9 +90,8 @@ def _exponential(A: Any, u: Array, t: Array) -> Iterator[Array]:
     gaps = np.full(len(t) - 1, checks.time_step(t)) if checks.is_uniform(t) else np.diff(t)
     for n, dt in enumerate(gaps):
         if scipy.sparse.issparse(A):
-            state = np.random.get_state()  # noqa: NPY002 (SciPy's norm estimate draws from it)
-            u = expm_multiply(dt * A, u.T).T
-            np.random.set_state(state)  # noqa: NPY002
+            with own_random_state():
+                u = expm_multiply(dt * A, u.T).T
         else:
             if n == 0 or dt != gaps[n - 1]:
                 propagator = expm(dt * A)
