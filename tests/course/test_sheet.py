@@ -14,6 +14,7 @@ FORMS = {
     "plain": PLAIN.encode(),
     "semicolons": SEMICOLONS.encode(),
     "quoted-comma": PLAIN.replace("2.5", '"2,50"').encode(),
+    "full-width": PLAIN.replace("2.5", "２．５").replace("why", "ｗｈｙ").encode(),
     "byte-order-mark": SEMICOLONS.replace("\n", "\r\n").encode("utf-8-sig"),
     "empty-rows": (";;;;\n" + SEMICOLONS.replace("\n", "\n\n;;;;\n")).encode(),
     "utf-16-tabs": PLAIN.replace(",", "\t").encode("utf-16"),

@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 class CheckError(AssertionError):
     """A check failed; the message is written for the student."""
 
+    def _render_traceback_(self) -> list[str]:
+        """Have Jupyter show the message alone."""
+        return [f"CheckError: {self}"]
+
 
 def expect(condition: object, message: str) -> None:
     """Fail with `message` unless `condition` holds."""
@@ -108,7 +112,8 @@ def expect_order(errors: Sequence[float], order: float, name: str, slack: float 
     expect(len(errors) > 1, "An order needs the errors of at least two step sizes.")
     with np.errstate(all="ignore"):
         seen = np.log2(np.divide(errors[:-1], errors[1:]))
+    listed = ", ".join(f"{value:.1f}" for value in seen)
     expect(
         np.all(np.abs(seen - order) <= slack),
-        f"{name} should converge at order {order}; the orders measured are {seen.round(1)}.",
+        f"{name} should converge at order {order}; the orders measured are {listed}.",
     )

@@ -25,7 +25,7 @@ class LocalKernel(AsyncKernelManager):
         super().__init__(**kwargs)
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
 
-    async def start_kernel(self, **kwargs: Any) -> None:
+    async def start_kernel(self, **kwargs: Any) -> None:  # type: ignore[override]
         """Start the kernel with this clone's mzlite on its path, and a silent terminal."""
         path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         env = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": path}

@@ -140,8 +140,8 @@ def _litter(name: str) -> bool:
 
 
 def _wanted(name: str) -> bool:
-    """Whether to read a file: browsers save notebooks as .ipynb.txt and .json too."""
-    return ".ipynb" in name.lower() or name.lower().endswith((".json", ".zip"))
+    """Whether to read a file: browsers save notebooks as .ipynb.txt and .ipynb.json too."""
+    return ".ipynb" in name.lower() or name.lower().endswith(".zip")
 
 
 def _walk(folder: Path, parts: tuple[str, ...]) -> Iterator[Entry]:

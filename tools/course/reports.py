@@ -86,7 +86,8 @@ def feedback(row: Totals, result: Result, marks: dict[Item, Mark]) -> str:
         *(f"<p>{escape(note)}</p>" for note in result.notes if not note.startswith("Tests failed")),
         f"<h2>Code: {row.auto_score:g} of {row.auto_max:g}</h2>",
         table(
-            "Test", [line(t.title, t.reason, f"{t.score:g} / {t.points:g}") for t in result.tests]
+            "Test",
+            [line(_topic(t.title), t.reason, f"{t.score:g} / {t.points:g}") for t in result.tests],
         ),
     ]
     if result.errors:
@@ -133,7 +134,14 @@ def reading_copy(assignment: Assignment, results: dict[str, Result]) -> str:
                 printed = [_fence(answer.printed, "text")] if answer.printed else []
                 text = "\n\n".join([_fence(text, "python"), *printed, *figures])
             cells.append(new(f"### `` {student} ``\n\n{text}", attachments=answer.images))
-    return str(nbformat.writes(nbformat.v4.new_notebook(cells=cells)))
+    # Without a kernel's name, JupyterLab asks for one.
+    metadata = {k: v for k, v in assignment.notebook.metadata.items() if k == "kernelspec"}
+    return str(nbformat.writes(nbformat.v4.new_notebook(cells=cells, metadata=metadata)))
+
+
+def _topic(heading: str) -> str:
+    topic = heading.removeprefix("Hidden test: ")
+    return topic[:1].upper() + topic[1:]
 
 
 def _fence(code: str, language: str) -> str:

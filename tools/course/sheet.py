@@ -139,7 +139,7 @@ def _plain(text: str) -> str:
 
 
 def _column(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", _plain(name).casefold())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", _plain(name)).casefold())
 
 
 def _table(path: Path) -> Sheet:
@@ -231,7 +231,11 @@ def _student(name: str, students: Collection[str]) -> str | None:
 def _number(entry: str, limit: float) -> float | None:
     if not entry:
         return None
-    text = entry.removeprefix("'").replace(",", ".").replace("\N{MINUS SIGN}", "-")
+    text = (
+        entry.removeprefix("'")
+        .translate(str.maketrans(",，．", "..."))
+        .replace("\N{MINUS SIGN}", "-")
+    )
     if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
         raise ValueError(f"the mark '{entry}' is not a number. Write it like 2.5, or leave it out.")
     value = float(text)

@@ -134,6 +134,8 @@ def load(folder: Path) -> Assignment:
         if cell_name(cell) == CHECKS_ID:
             cell.source = Path(__file__).with_name("checks.py").read_text("utf-8").strip()
             cell.metadata.update(tags=["hide-cell"], jupyter={"source_hidden": True})
+        elif kind(cell) == "given" and cell_name(cell).endswith("-check"):
+            cell.metadata.update(tags=["hide-input"], jupyter={"source_hidden": True})
         elif kind(cell) == "test":
             cell.source = re.sub(r"BEGIN HIDDEN TESTS.*\n", rf"\g<0>{RELOAD}\n", cell.source)
     return Assignment(folder.name, folder, notebook)
