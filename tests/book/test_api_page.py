@@ -1,0 +1,67 @@
+"""The API reference lists exactly what is public, and every array of a saved file."""
+
+import inspect
+import re
+from pathlib import Path
+from types import FunctionType
+
+import numpy as np
+import pytest
+
+import mzlite as mz
+from mzlite import plotting
+
+PAGE = (Path(__file__).resolve().parents[2] / "book" / "api.md").read_text("utf-8")
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (mz, mz.problems, mz.theory, plotting)
+    for name in module.__all__
+}
+# Each directive's name, and the text of its :members: option if it has one.
+ENTRIES = {
+    found["name"]: found["members"]
+    for found in re.finditer(
+        r"^\.\. (?:auto\w+|py:data):: (?P<name>[\w.]+).*(?:\n +:members:(?P<members>.*))?",
+        PAGE,
+        re.MULTILINE,
+    )
+}
+
+
+def test_every_public_name_is_on_the_page() -> None:
+    assert sorted(PUBLIC.keys() - ENTRIES.keys()) == [], "add these to book/api.md"
+
+
+def test_every_name_on_the_page_is_public() -> None:
+    assert sorted(ENTRIES.keys() - PUBLIC.keys()) == ["mzlite.plotting"]
+
+
+@pytest.mark.parametrize("name", [name for name, item in PUBLIC.items() if inspect.isclass(item)])
+def test_every_public_method_is_on_the_page(name: str) -> None:
+    methods = {
+        method: item
+        for method, item in vars(PUBLIC[name]).items()
+        if isinstance(item, FunctionType | classmethod) and not method.startswith("_")
+    }
+    members = ENTRIES.get(name)
+    if members == "":  # a bare :members: takes all that have a docstring
+        listed = {method for method, item in methods.items() if item.__doc__}
+    else:
+        listed = set(re.findall(r"\w+", members or ""))
+    assert sorted(methods.keys() - listed) == []
+
+
+def test_the_file_format_names_exactly_the_saved_arrays(tmp_path: Path) -> None:
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 41)
+    A, C = rng.standard_normal((12, 12)) / 4, rng.standard_normal((1, 12))
+    data = mz.Snapshots(t, mz.simulate(A, rng.standard_normal((2, 12)), t), resolved=C)
+    with pytest.warns(mz.MZWarning):  # few trajectories bring in the optional arrays
+        results = [mz.fit(data), mz.realize(data)]
+    section = PAGE.partition("### The file format")[2].partition("\n## ")[0]
+    saved = set()
+    for result in results:
+        result.save(tmp_path / "saved.npz")
+        with np.load(tmp_path / "saved.npz") as archive:
+            saved.update(archive.files)
+            assert f"This is version {archive['format_version']} of" in section
+    assert saved == set(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE))
