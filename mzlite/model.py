@@ -1,6 +1,6 @@
 """A Mori-Zwanzig model: the operators R, K and B on a time grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -55,8 +55,8 @@ class Model(Immutable):
 
     Attributes
     ----------
-    t, R, K, B, resolved, scheme
-        As above. A constant ``R`` is a broadcast view of shape ``(steps, d, d)``.
+    R : (steps, d, d) ndarray
+        A broadcast view, if it is constant. The other parameters are attributes too.
     dt : float
     steps : int
     R_tilde : (steps, d, N - d) ndarray or None
@@ -247,7 +247,7 @@ class Model(Immutable):
 
     @classmethod
     def _from_arrays(cls, arrays: dict[str, Array]) -> Self:
-        ops = Operators(*(arrays[x] for x in "RKB"), arrays.get("B_basis"), arrays.get("R_tilde"))
+        ops = Operators(**{f.name: arrays[f.name] for f in fields(Operators) if f.name in arrays})
         split, span = unpack_coordinates(arrays)
         t, report = checks.uniform_times(arrays["t"]), Report._from_json(str(arrays["report"]))
         return cls._assemble(t, ops, split, str(arrays["scheme"]), report, span)

@@ -50,8 +50,10 @@ class Report(PlainData):
     absorbed_K0 : bool
         Whether R stands for ``R + w0 dt K(0)``, with ``K[0]`` zero; ``w0`` is 1/2 for the
         midpoint rule and 1 for backward Euler. See `separate_R`.
-    rank, full_rank : int
-        The rank of the matrix that each step solves with, and the rank ``N`` that it needs.
+    rank : int
+        The rank of the matrix that each step solves with.
+    full_rank : int
+        The rank ``N`` that it needs.
     condition_number : float
         Of that matrix, with unit columns, over the singular values that were kept.
     R_residual : float
@@ -64,14 +66,17 @@ class Report(PlainData):
         The relative noise level found in the data.
     kernel_error : float
         The relative error in K without lag 0, estimated by fitting again at twice the step.
+        With forcing, forward Euler's lag 1 is left out as well: it absorbs the error in R.
         None where that estimate cannot be trusted: with noise, deficient rank, a time-varying
         R, finite memory, a kernel at the level of round-off, or fewer than 8 steps.
     iterations : int
         LSQR's iterations.
     converged : bool
         Whether LSQR met its tolerance, rather than being stopped.
-    lambda_R, lambda_K : tuple of float
-        The penalties that were used, on the column of each resolved variable.
+    lambda_R : tuple of float
+        The penalty that was used on each resolved variable's column of R.
+    lambda_K : tuple of float
+        The same for K.
     warnings : tuple of str
         The warnings that the fit gave.
 

@@ -11,8 +11,8 @@ from . import checks
 from .checks import EPS, EPS_SINGLE, Array, Forcing, chunks, double, frozen
 from .coordinates import Split, make_split
 from .immutable import Immutable
-from .linalg import PseudoInverse, column_scales, least_squares, misfit
-from .noise import leftover_noise, noise_sigma, rms, roughness, spread
+from .linalg import PseudoInverse, column_scales
+from .noise import leftover_noise, noise_sigma, rms, roughness
 from .schemes import Scheme
 
 
@@ -36,8 +36,10 @@ class Snapshots(Immutable):
 
     Attributes
     ----------
-    t, dt, steps, resolved
-        The times, their spacing, ``len(t) - 1``, and the indices or the matrix.
+    t : (steps + 1,) ndarray
+    dt : float
+    steps : int
+    resolved : (d,) indices or (d, N) ndarray
     observed : (steps + 1, trajectory, d) ndarray
         The resolved snapshots.
     initial : (trajectory, N) ndarray
@@ -66,8 +68,6 @@ class Snapshots(Immutable):
         observed = np.concatenate([split.observe(double(u[n])) for n in chunks(len(u), u[0].size)])
         self._fill(times, observed, np.array(double(u[0])), split, forcing, _precision(u))
         self._set(states=frozen(u))
-        if self.forcing is None:
-            _refuse_swapped_axes(u)
 
     @classmethod
     def partial(
@@ -224,25 +224,6 @@ def _precision(x: Array) -> float:
     with np.errstate(over="ignore"):
         single = sample.any() and np.array_equal(sample, sample.astype(np.complex64))
     return EPS_SINGLE if single else EPS
-
-
-def _refuse_swapped_axes(u: Array) -> None:
-    """Raise if one step is a fixed linear map of the trajectories, but not of the variables."""
-    _, count, N = u.shape
-    steps = spread(len(u) - 1, 4)
-    if max(count, N) > 200 or len(steps) * N < 2 * count:
-        return
-
-    def unexplained(x: Array) -> float:
-        before, after = (double(np.concatenate(x[n])) for n in (steps, steps + 1))
-        return misfit(after - before @ least_squares(before, after, EPS)[0], after)
-
-    if (as_given := unexplained(u)) > 1e-5 and unexplained(u.swapaxes(1, 2)) < 1e-5 * as_given:
-        raise ValueError(
-            f"states, of shape {u.shape}, has its last two axes swapped: it obeys a linear system "
-            "only when read as (time, variable, trajectory). The axes must be (time, trajectory, "
-            "variable), so pass states.transpose(0, 2, 1)."
-        )
 
 
 def stack(trajectories: Iterable[Any]) -> Array:

@@ -53,8 +53,8 @@ def toeplitz(F: Array, steps: int) -> Array:
     return matrix.reshape(steps * p, steps * q)
 
 
-def growth_rate(F: Array) -> float:
-    """Return the steady exponential growth of a sequence, per step; zero if it has none.
+def growth_rate(F: Array, length: int = 0) -> float:
+    """Return the steady exponential growth per step of F, padded with zeros to ``length``.
 
     FFT round-off is relative to the largest term, and would swamp the early terms of a growing
     sequence. Dividing the growth out and multiplying it back is exact. The rate is the steepest
@@ -62,10 +62,11 @@ def growth_rate(F: Array) -> float:
     then not mistaken for growth.
     """
     size = np.abs(F).reshape(len(F), -1).max(axis=1, initial=0)
+    size = np.pad(size, (0, max(0, length - len(F))))
     if not 0 < size.max() < np.inf:
         return 0.0
     gap = np.log(10) - np.log(np.maximum(size / size.max(), 1e-250))
-    return max(0.0, float((gap / np.arange(len(F), 0, -1)).min() - np.log(10) / len(F)))
+    return max(0.0, float((gap / np.arange(len(size), 0, -1)).min() - np.log(10) / len(size)))
 
 
 class Convolution:
@@ -109,7 +110,7 @@ def convolve(F: Array, X: Array) -> Array:
     """
     steps, p, q = F.shape
     Y = np.empty((steps, p, X.shape[2]), np.result_type(F, X))
-    rate = max(growth_rate(F), growth_rate(X) if len(X) == steps else 0.0)
+    rate = max(growth_rate(F), growth_rate(X, steps))
     # Transposed, so that X is transformed once while F goes through a few rows at a time.
     with_X = Convolution(X.swapaxes(1, 2), steps + len(X) - 1, real=np.isrealobj(Y), rate=rate)
     for rows in chunks(p, steps * max(q, X.shape[2]), entries=2**16):
@@ -156,7 +157,8 @@ def fast_march(
             half = block * (count & -count)
             if half not in convolutions:
                 lags, real = F[: 2 * half], np.isrealobj(Z)
-                convolutions[half] = Convolution(lags, 2 * half, real=real, rate=growth_rate(lags))
+                rate = growth_rate(lags, min(2 * half, steps))
+                convolutions[half] = Convolution(lags, 2 * half, real=real, rate=rate)
             # The circular convolution wraps around, but only into the half that is not used.
             second = Z[done : done + half]
             second -= convolutions[half].apply(X[done - half : done], half, half + len(second))

@@ -32,7 +32,7 @@ def assemble(
         K = first_weighted(K, 1 / w0 if w0 else 0.0)
     if isinstance(R, Markovian):
         facts |= {"R_residual": R.residual, "warnings": tuple(R.doubts)}
-        R, R_tilde = R.R, R.R_tilde
+        R_tilde, R = R.R_tilde, R.R
 
     B, basis = kernels.Bt.swapaxes(1, 2), kernels.basis.T
     if 2 * len(basis) < basis.shape[1]:
@@ -87,7 +87,7 @@ def announce(
             f"The data has rank {report.rank}, from {len(data.initial)} trajectories, but the "
             f"state has {N} variables. This is the model of least norm: it holds inside the span "
             "of the training states, and its operators are not the true ones. For those, use "
-            f"at least {N} independent trajectories."
+            f"at least {N} independent trajectories, with the axes (time, trajectory, variable)."
         )
     elif report.rank < N or report.condition_number > 1e8:
         found.append(

@@ -9,10 +9,11 @@ from ..checks import Array, chunks, double
 from ..diagnostics import Progress, refuse_if_large, silent
 from ..linalg import PseudoInverse, least_squares, misfit, squares
 from ..noise import spread
-from ..schemes import Scheme
+from ..schemes import Scheme, get_scheme
 from ..snapshots import Snapshots
 
 GROWTH_LIMIT = 1e4
+SUSPECT = 0.02  # a relative residual that needs an explanation
 EXACT = 1e-10  # a relative residual that only round-off leaves
 
 
@@ -87,7 +88,7 @@ def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple
 def _residual(data: Snapshots, scheme: Scheme, X: Array) -> float:
     """Return the relative residual of the stacked problem at ``X``."""
     assert data.states is not None
-    error, size = 0.0, 0.0
+    error, size = np.zeros((2, data._split.d))
     for steps in chunks(data.steps, data.initial.size):
         u = double(data.states[steps.start : steps.stop + 1])
         Z = data._rates(scheme, steps)
@@ -99,13 +100,16 @@ def _residual(data: Snapshots, scheme: Scheme, X: Array) -> float:
 def _doubt_constant(data: Snapshots, scheme: Scheme, residual: float) -> list[str]:
     """Tell a varying A from the other causes of a residual, by doubling the step.
 
-    That halves the share of noise and at least doubles the error of the scheme, but leaves the
+    That halves the share of noise and quadruples the error of the scheme, but leaves the
     share of a varying A as it is.
     """
-    if residual < (0.02 if data.forcing is None else 0.03):
+    midpoint = get_scheme("midpoint")
+    if residual > SUSPECT and scheme is not midpoint:  # an Euler scheme's own error confuses
+        residual = _fit_all_steps(data, midpoint, silent)[1]
+    if residual <= SUSPECT:
         return []
     if data.steps >= 4:
-        ratio = _fit_all_steps(data._every(2), scheme, silent)[1] / residual
+        ratio = _fit_all_steps(data._every(2), midpoint, silent)[1] / residual
         if ratio < 0.8 or (data.forcing is not None and ratio > 1.3):
             return []
     return [

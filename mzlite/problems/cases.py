@@ -62,8 +62,10 @@ class Case:
     resolved : list of int
     T : float
         The horizon.
-    train, test : (trajectory, N) ndarray
-        Initial states.
+    train : (trajectory, N) ndarray
+        The initial states for training.
+    test : (trajectory, N) ndarray
+        Those for testing.
     """
 
     title: str
@@ -227,7 +229,9 @@ def wave(name: str, *, trajectories: int = 120, seed: int = 0) -> Case:
     ----------
     name : str
         "a" to "c". ``gamma_1`` varies in b, and both dampings in c.
-    trajectories, seed : int
+    trajectories : int
+        The number of training states.
+    seed : int
         As for `rda`. The auxiliary variables are drawn from ``seed + 1``.
 
     Returns

@@ -27,15 +27,17 @@ class RealizationReport(PlainData):
     order : int
     reason : str
         Why that order was chosen.
-    rank, full_rank : int
-        The rank of the initial states, and ``N``.
+    rank : int
+        The rank of the initial states.
+    full_rank : int
+        ``N``, the rank that would span every state.
     noise : float
         The relative noise level found in the data.
     replay_error : float
         The relative misfit to the training data, leaving out what no linear system can produce.
     trusted_steps : int or None
-        Beyond this step a forecast changes by over 5% if the faintest states are dropped, and
-        comes with a warning. None if no such step was found within 20 times the record.
+        Beyond this step a forecast changes by over 5% if the last quarter of the record is left
+        out, and comes with a warning. None if no such step was found within 20 times the record.
     singular_values : tuple of float
         Of the Hankel matrix, relative to the largest. Not printed.
     threshold : float
@@ -65,8 +67,10 @@ class Realization(Immutable):
         One step, ``exp(dt A)``. This is what was fitted; ``A`` is its logarithm.
     C : (d, order) ndarray
     W : (order, N) ndarray
-    t, dt, resolved
-        As in the training data.
+    t : (steps + 1,) ndarray
+        The times of the training data.
+    dt : float
+    resolved : (d,) indices or (d, N) ndarray
     order : int
     report : RealizationReport
     """

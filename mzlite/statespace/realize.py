@@ -67,11 +67,11 @@ def realize(
 
     doubts = []
     if fit.error > max(3 * responses.noise, data._removed_noise or 0, 1e-5, 100 * data._precision):
+        other = "the record is too short to part its modes" if automatic else "the order is too low"
         doubts.append(
             f"The realization misses its own training data by {min(fit.error, 1):.1g}, more than "
-            "the noise explains: this is not the data of a constant A"
-            f"{'' if automatic else ', or the order is too low'}. Do not forecast with it. For "
-            "time-varying dynamics use mz.fit with time_varying=True."
+            f"the noise explains: this is not the data of a constant A, or {other}. Do not "
+            "forecast with it. For time-varying dynamics use mz.fit with time_varying=True."
         )
     if fit.spurious:
         doubts.append(
@@ -95,7 +95,7 @@ def realize(
         full_rank=N,
         noise=data.noise,
         replay_error=fit.error,
-        trusted_steps=trusted_steps(hankel, fit.system),
+        trusted_steps=trusted_steps(responses, fit.system, N),
         singular_values=tuple((hankel.s / hankel.s[0]).tolist()),
         threshold=hankel.floor / float(hankel.s[0]),
         warnings=tuple(doubts),

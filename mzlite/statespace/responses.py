@@ -52,23 +52,21 @@ def choose_system(hankel: Hankel) -> tuple[Fit, str]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def trusted_steps(hankel: Hankel, system: System) -> int | None:
-    """Return the step at which forecasts come to depend on the faintest states that were kept.
+def trusted_steps(responses: Responses, system: System, N: int) -> int | None:
+    """Return the step at which forecasts come to depend on the length of the record.
 
-    The system is compared with one that lacks the states just above the floor, for 20 times the
-    length of the record. None means that their responses never part by 5%.
+    The system is compared with one realized from the first three quarters of the record, for 20
+    times the record's length. None means that their responses never part by 5%.
     """
-    margin = 100 if hankel.floor < 1e-10 * hankel.s[0] else 2
-    order = int(np.sum(hankel.s > margin * hankel.floor))
-    if not 0 < order < len(system.A):
+    time = len(responses.Y)
+    if time < 8:
         return None
-    stride, other = max(1, len(hankel.Y) // 10), hankel.system(order)
-    if other.spurious:  # the difference would only show the other system's fault
-        return None
+    other, _ = choose_system(Hankel(responses.Y[: 3 * time // 4], responses.sigma, N))
+    stride = max(1, time // 10)
     first, second = (
-        observability(np.linalg.matrix_power(A, stride), C, 200) @ W
+        observability(np.linalg.matrix_power(A, stride), C, 20 * time // stride) @ W
         for A, C, W, _ in (system, other.system)
     )
     gap, size = (np.cumsum(np.sum(np.abs(x) ** 2, axis=(1, 2))) for x in (first - second, first))
     apart = np.flatnonzero(gap > 0.05**2 * size) * stride
-    return max(int(apart[0]), len(hankel.Y) - 1) if len(apart) else None
+    return max(int(apart[0]), time - 1) if len(apart) else None

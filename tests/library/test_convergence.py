@@ -1,0 +1,173 @@
+"""Orders of convergence, against operators and trajectories computed from A."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import mzlite as mz
+from tests.library.support import ORDER, Toy, engineering_model, error, heard, quietly, rate, says
+
+
+def closed_form(toy, lags, times):
+    r, h = toy.resolved, [i for i in range(toy.N) if i not in toy.resolved]
+
+    def B(s):
+        return toy.A[np.ix_(r, h)] @ scipy.linalg.expm(s * toy.A[np.ix_(h, h)])
+
+    K = np.array([B(s) @ toy.A[np.ix_(h, r)] for s in lags])
+    return toy.A[np.ix_(r, r)], K, np.array([B(s) for s in times])
+
+
+def test_exact_model_holds_the_closed_form(scheme):
+    toy, t = Toy(complex=True), np.linspace(3, 4, 21)
+    model = mz.exact_model(toy.A, t, resolved=toy.resolved, scheme=scheme)
+    offset = {"midpoint": 0.025, "backward-euler": 0.05, "forward-euler": 0}[scheme]
+    assert np.allclose(model.operator_times, t[:-1] + offset, rtol=0, atol=1e-14)
+    R, K, B = closed_form(toy, t[:-1] - 3, model.operator_times - 3)
+    assert max(error(model.R[7], R), error(model.K, K), error(model.B, B)) < 1e-13
+
+
+@pytest.mark.parametrize("forced", [False, True])
+@pytest.mark.parametrize("partial", [False, True])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_operators_and_response_to_new_forcing_converge(scheme, forced, partial, seed):
+    toy, errors = Toy(seed), []
+
+    def new(t):
+        return np.sin(5 * t + np.arange(toy.N))
+
+    for steps in (160, 320):
+        data = toy.data(steps, forced=forced, partial=partial)
+        model, first = mz.fit(data, scheme=scheme), 2 if scheme == "forward-euler" else 1
+        R, K, B = closed_form(toy, data.t[:-1], model.operator_times)
+        truth = mz.simulate(toy.A, toy.test, data.t, forcing=new)[..., toy.resolved]
+        R_fit = mz.separate_R(model).R[0]
+        response = error(model.predict(toy.test, forcing=new), truth)
+        errors.append(
+            [error(R_fit, R), error(model.K[first:], K[first:]), error(model.B, B), response]
+        )
+    assert rate(np.array(errors)) == pytest.approx([ORDER[scheme]] * 4, abs=0.15)
+
+
+def test_time_varying_R_converges(scheme):
+    toy, errors = Toy(), []
+    for steps in (80, 160):
+        model = mz.fit(toy.data(steps, varying=True, forced=True), scheme=scheme, time_varying=True)
+        rows = np.array([toy.varying(s)[toy.resolved] for s in model.operator_times])
+        R, R_tilde = model.split(rows)
+        errors.append([error(model.R, R), error(model.R_tilde, R_tilde)])
+    assert rate(np.array(errors)) == pytest.approx([ORDER[scheme]] * 2, abs=0.1)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_outputs_have_the_operators_of_the_changed_variables(is_complex):
+    toy = Toy(complex=is_complex)
+    data = toy.data(200, resolved=toy.C)
+    model = mz.fit(data)
+    resolved, hidden = model.split(np.eye(toy.N))
+    assert error(resolved.T, toy.C) < 1e-15
+    assert np.abs(hidden.T @ hidden.conj() - np.eye(4)).max() < 1e-14
+    assert np.abs(toy.C @ hidden.conj()).max() < 1e-14
+    change = np.vstack([toy.C, hidden.T])
+    changed = mz.exact_model(change @ toy.A @ np.linalg.inv(change), data.t, resolved=[0, 1])
+    exact = mz.exact_model(toy.A, data.t, resolved=toy.C)
+    for name in ("R", "R_tilde", "K", "B"):
+        assert error(getattr(exact, name)[1:], getattr(changed, name)[1:]) < 1e-12
+        assert error(getattr(model, name)[1:], getattr(changed, name)[1:]) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["jet_engine", "b767_flutter", "distillation_column"])
+@pytest.mark.parametrize("partial", [False, True])
+def test_engineering_models(name, partial):
+    A, inputs, resolved, T = engineering_model(name)
+    N, rng, errors = len(A), np.random.default_rng(0), []
+    train, test = rng.standard_normal((2 * N, N)), rng.standard_normal((5, N))
+
+    def forcing(t):
+        return inputs @ np.sin(5 * t / T * np.arange(1, inputs.shape[1] + 1))
+
+    for steps in (200, 400):
+        t = np.linspace(0, T, steps + 1)
+        data = mz.Snapshots(t, mz.simulate(A, train, t), resolved=resolved)
+        model = mz.fit(data.to_partial() if partial else data)
+        assert error(model.predict(test), model.split(mz.simulate(A, test, t))[0]) < 1e-8
+        truth = model.split(mz.simulate(A, np.zeros(N), t, forcing=forcing))[0]
+        errors.append(error(model.predict(np.zeros(N), forcing=forcing), truth))
+    assert rate(errors) == pytest.approx(2, abs=0.1)
+
+
+def check_error_bar(data, truth, scheme):
+    with heard() as messages:
+        model = mz.fit(data, scheme=scheme)
+    first = 2 if scheme == "forward-euler" and data.forcing is not None else 1
+    true_error, estimate = error(model.K[first:], truth[first:]), model.report.kernel_error
+    if true_error < 0.3:
+        assert 0.5 < estimate / true_error < 2, (data, true_error)
+    else:
+        assert says(messages, "too coarse"), (data, true_error, estimate)
+    if true_error < 0.1:
+        assert not messages, (data, true_error)
+    return true_error
+
+
+@pytest.mark.parametrize("name", "abcd")
+@pytest.mark.parametrize("partial", [False, True])
+def test_kernel_error_on_the_test_cases(scheme, name, partial):
+    case, seen = mz.problems.rda(name), []
+    for dt in 0.5 ** np.arange(0, 12 if name == "d" else 10):
+        data = case.data(dt, partial=partial)
+        if data.steps >= 8:
+            seen.append(check_error_bar(data, case.true_K(data.t), scheme))
+    assert min(seen) < 0.2 and max(seen) > 0.3
+
+
+@pytest.mark.parametrize("forced", [False, True])
+@pytest.mark.parametrize("partial", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_kernel_error_on_random_systems(scheme, forced, partial, seed):
+    toy = Toy(seed)
+    for steps in (80, 320):
+        data = toy.data(steps, 2.0, forced=forced, partial=partial)
+        check_error_bar(data, mz.exact_model(toy.A, data.t, resolved=toy.resolved).K, scheme)
+
+
+def test_kernel_error_is_none_where_it_would_be_fooled():
+    case = mz.problems.rda
+    for data in (
+        case("a").data(1 / 64, noise=1e-3),
+        case("a", trajectories=30).data(1 / 64, noise=1e-4, partial=True),
+        case("a", trajectories=20).data(1 / 64),
+        mz.denoise(case("a").data(1 / 64, noise=1e-3)),
+        Toy(resolved=range(6)).data(),
+    ):
+        assert quietly(mz.fit, data).report.kernel_error is None
+
+
+@pytest.mark.parametrize("name", "abc")
+def test_faint_noise_does_not_fool_the_kernel_error(name):
+    case, ratios = mz.problems.rda(name), []
+    for noise in np.logspace(-11, -6, 11):
+        model = quietly(mz.fit, case.data(1 / 256, noise=noise, partial=True))
+        if model.report.kernel_error is not None:
+            ratios.append(model.report.kernel_error / case.K_error(model))
+    assert 0 < len(ratios) < 11 and 0.5 < min(ratios) and max(ratios) < 2
+
+
+def test_extrapolated_kernel_is_of_fourth_order():
+    case, errors = mz.problems.rda("a"), []
+    for dt in (1 / 64, 1 / 128):
+        lags, K = mz.extrapolate_kernel(case.data(dt, partial=True))
+        assert lags[1] == 2 * dt
+        errors.append(error(K, case.true_K(case.times(2 * dt))))
+    assert rate(errors) == pytest.approx(4, abs=0.3) and errors[-1] < 1e-4
+    with pytest.warns(mz.MZWarning, match="may be wrong"):
+        mz.extrapolate_kernel(case.data(1 / 64, noise=1e-3))
+
+
+def test_separating_R_keeps_the_predictions():
+    case = mz.problems.rda("a")
+    model = mz.fit(case.data(1 / 128, partial=True))
+    separated = mz.separate_R(model)
+    assert case.R_error(model) > 0.2 and case.R_error(separated) < 2e-3
+    assert error(separated.predict(case.test), model.predict(case.test)) < 1e-12
+    assert not separated.report.absorbed_K0 and mz.separate_R(separated) is separated

@@ -1,0 +1,109 @@
+"""Doubtful results are flagged, and sound ones are not."""
+
+import numpy as np
+import pytest
+
+import mzlite as mz
+from mzlite.problems import rda, wave
+from tests.library.support import Toy, heard, quietly, says
+
+
+@pytest.mark.parametrize("partial", [False, True])
+def test_a_diverged_march_says_so_and_points_to_denoise(partial):
+    with heard() as messages:
+        model = mz.fit(rda("c").data(1 / 64, noise=1e-3, partial=partial))
+    assert says(messages, "diverged") and says(messages, "mz.denoise")
+    assert list(model.report.warnings) == messages
+
+
+def test_a_regularized_march_that_diverges_says_so():
+    data = rda("e").data(1 / 64, partial=True)
+    with pytest.warns(mz.MZWarning, match="diverged"):
+        mz.fit_regularized(data, lambda_R=1e-12, lambda_K=1e-8)
+
+
+@pytest.mark.parametrize("name", ["lambda_R", "lambda_K"])
+def test_zero_lambdas_are_allowed_with_a_warning(name):
+    with pytest.warns(mz.MZWarning, match=f"{name} zero"):
+        mz.fit_regularized(Toy().data(), **{name: 0})
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: rda("e").data(1 / 64),
+        lambda: rda("f").data(1 / 64, noise=1e-3),
+        lambda: rda("h").data(1 / 256),
+        lambda: wave("b").data(1 / 16),
+        lambda: Toy().data(varying=True, forced=True),
+    ],
+)
+def test_varying_dynamics_fitted_as_constant(make, scheme):
+    with heard() as messages:
+        mz.fit(make(), scheme=scheme)
+    assert says(messages, "time_varying")
+
+
+def test_noise_and_coarse_forcing_are_not_taken_for_varying_dynamics(scheme):
+    for data in (rda("a").data(1 / 64, noise=1e-3), Toy().data(10, forced=True)):
+        with heard() as messages:
+            mz.fit(data, scheme=scheme)
+        assert not says(messages, "time_varying")
+
+
+@pytest.mark.parametrize("name, count", [("a", 120), ("a", 30), ("g", 35), ("h", 35)])
+def test_noise_is_measured_with_or_without_spare_trajectories(name, count):
+    case = rda(name, trajectories=count)
+    assert case.data(1 / 64, noise=1e-3, partial=True).noise == pytest.approx(1e-3, rel=0.15)
+    assert case.data(1 / 64, partial=True).noise < 1e-9
+
+
+def test_forcing_a_time_varying_model():
+    case = rda("h")
+    model = mz.fit(case.data(1 / 64), time_varying=True)
+    model.predict(case.test)
+    with pytest.warns(mz.MZWarning, match="may be wrong unless") as caught:
+        model.predict(case.test, forcing=case.forcing(case.test))
+    assert caught[0].filename == __file__
+
+
+def test_rank_collapse_under_diffusion():
+    with heard() as messages:
+        mz.fit(rda("d").data(1 / 64), time_varying=True)
+    assert says(messages, "lose rank")
+
+
+def test_a_singular_step_matrix():
+    t = np.pi / 2 * np.arange(5)
+    data = mz.Snapshots(t, mz.simulate([[0, 1], [-1, 0]], [[1, 2], [2, 1]], t), resolved=0)
+    with heard() as messages:
+        mz.fit(data, scheme="backward-euler")
+    assert says(messages, "singular")
+
+
+def test_the_report_says_how_lsqr_ended():
+    data = rda("a").data(1 / 32)
+    stopped = quietly(mz.fit_finite_memory, data, lags=16, max_iterations=20).report
+    finished = mz.fit_finite_memory(data, lags=16).report
+    assert (stopped.converged, stopped.iterations, finished.converged) == (False, 20, True)
+    assert finished.residual < stopped.residual and "converged" in str(finished)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        mz.fit,
+        mz.fit_regularized,
+        mz.realize,
+        mz.denoise,
+        lambda data, **k: mz.fit_finite_memory(data, lags=9, **k),
+        lambda data, **k: mz.simulate(np.eye(30), data.initial, data.t, **k),
+    ],
+)
+def test_progress_when_asked(work, capsys):
+    data, calls = rda("a").data(1 / 32, noise=1e-5), []
+    quietly(work, data, progress=lambda stage, fraction: calls.append(fraction))
+    assert len(calls) > 1 and 0 <= min(calls) and max(calls) == calls[-1] == 1
+    assert capsys.readouterr() == ("", "")
+    quietly(work, data, progress=True)
+    assert capsys.readouterr().err.endswith("100%\n")
