@@ -18,7 +18,8 @@ class MZWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `MZWarning` that points at the first caller outside the package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mzlite":
+    # NumPy's frames are those of the errstate decorator on our own functions.
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("mzlite", "numpy"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MZWarning, stacklevel=level)
 

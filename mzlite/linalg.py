@@ -55,10 +55,10 @@ def column_scales(F: Array) -> Array:
     return np.where(used, scale, scale[used].min() if used.any() else 1.0)
 
 
-def misfit(error: Array, reference: Array) -> float:
-    """Return the size of ``error`` against ``reference``, each variable in its own units."""
+def misfit(error: Array, scales: Array) -> float:
+    """Return the size of ``error``, with each variable (last axis) measured by its own scale."""
     with np.errstate(all="ignore"):
-        ratio = np.sqrt(np.mean(squares(error) / column_scales(reference) ** 2))
+        ratio = np.sqrt(np.mean(squares(error) / scales**2))
     return float(ratio) if np.isfinite(ratio) else np.inf
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Array
 from ..coordinates import Span
 from ..diagnostics import warn
-from ..linalg import misfit
+from ..linalg import column_scales, misfit
 from ..model import Model, Operators
 from ..report import Report
 from ..schemes import first_weighted
@@ -62,7 +62,7 @@ def replay_error(model: Model, data: Snapshots) -> float:
         g = mix @ g if g.shape[1] > 1 else mix.sum(axis=1)[:, None] * g
     truth = mix @ data.observed
     try:
-        return misfit(model._run(mix @ data.initial, g, data.steps) - truth, truth)
+        return misfit(model._run(mix @ data.initial, g, data.steps) - truth, column_scales(truth))
     except ValueError:  # a singular implicit step
         return np.inf
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..checks import Array, chunks
-from ..linalg import PseudoInverse, column_scales, misfit
+from ..linalg import PseudoInverse, column_scales, misfit, squares
 from ..schemes import Scheme, first_weighted
 from ..snapshots import Snapshots
 from ..volterra import convolve
@@ -78,6 +78,10 @@ class Equations:
         L += self.Z
         return L
 
+    def misfit(self, rest: Array) -> float:
+        """Return the relative size of a ``(steps, N_s, d)`` residual."""
+        return misfit(rest, rate_scales(self.Z, self.S, len(self.Z) * self.dt))
+
     def complete(
         self, L: Array, M: Array, Bt: Array | None = None, basis: Array | None = None
     ) -> Kernels:
@@ -95,7 +99,15 @@ class Equations:
             rest[steps] -= hidden @ Bt[steps]
         if self.H is not None:
             rest -= convolve(self.H @ basis, first_weighted(Bt, self.scheme.b0))
-        return Kernels(M, Bt, basis, misfit(rest, self.Z))
+        return Kernels(M, Bt, basis, self.misfit(rest))
+
+
+def rate_scales(Z: Array, Phi: Array, duration: float) -> Array:
+    """Return the norm of each variable's rate Z, counting a change under 1% in all as 1%.
+
+    The rate of a conserved quantity is round-off, and no measure for a residual.
+    """
+    return np.maximum(np.sqrt(squares(Z)), 0.01 * column_scales(Phi) / duration)
 
 
 def join_B(first: Array, later: Array, basis: Array) -> tuple[Array, Array]:

@@ -1,20 +1,34 @@
 """R and R_tilde from full data: the resolved rows of A, by regression on the whole state."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ..checks import Array, chunks, double
 from ..diagnostics import Progress, refuse_if_large, silent
-from ..linalg import PseudoInverse, least_squares, misfit, squares
+from ..linalg import PseudoInverse, least_squares, squares
 from ..noise import spread
 from ..schemes import Scheme, get_scheme
 from ..snapshots import Snapshots
+from .equations import rate_scales
 
 GROWTH_LIMIT = 1e4
 SUSPECT = 0.02  # a relative residual that needs an explanation
 EXACT = 1e-10  # a relative residual that only round-off leaves
+
+
+class Stacked(NamedTuple):
+    """The ``(N, d)`` solution for all steps at once, and ``(d,)`` norms of its residual and Z."""
+
+    X: Array
+    error: Array
+    size: Array
+
+    @property
+    def residual(self) -> float:
+        return float(np.sqrt(np.mean((self.error / self.size) ** 2)))
 
 
 @dataclass(frozen=True)
@@ -35,8 +49,9 @@ def fit_markovian(
     if time_varying:
         X, doubts = _fit_each_step(data, scheme, progress)
     else:
-        X, residual = _fit_all_steps(data, scheme, progress)
-        doubts = _doubt_constant(data, scheme, residual)
+        stacked = _fit_all_steps(data, scheme, progress)
+        X, residual = stacked.X[None], stacked.residual
+        doubts = _doubt_constant(data, scheme, stacked)
     rows = X.swapaxes(1, 2)  # they act on the full state, in the user's coordinates
     R, R_tilde = rows @ data._split.directions(), data._split.hide(rows.conj()).conj()
     return Markovian(R, R_tilde, residual, doubts)
@@ -49,7 +64,7 @@ def regression(data: Snapshots, scheme: Scheme, steps: slice) -> tuple[Array, Ar
     return F, data._rates(scheme, steps)
 
 
-def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple[Array, float]:
+def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> Stacked:
     """Solve the stacked problem by QR, a chunk at a time: only a triangle is ever kept."""
     (count, N), width = data.initial.shape, data._split.N + data._split.d
     refuse_if_large(
@@ -58,10 +73,11 @@ def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple
         "Fit data.to_partial() instead, which forms nothing of that size.",
     )
 
-    def solve(triangle: Array) -> tuple[Array, float]:
+    def solve(triangle: Array) -> Stacked:
         F, Z = triangle[:, :N], triangle[:, N:]
         X = PseudoInverse(F, data._precision).solve(Z)
-        return X[None], misfit(Z - F @ X, Z)
+        size = rate_scales(Z, data._split.observe(F), data.steps * data.dt)
+        return Stacked(X, np.sqrt(squares(Z - F @ X)), size)
 
     triangle, limit = np.zeros((0, width)), 0.0
     for steps in chunks(data.steps, count * width, entries=max(2**16, 2 * width**2)):
@@ -77,39 +93,38 @@ def _fit_all_steps(data: Snapshots, scheme: Scheme, progress: Progress) -> tuple
         triangle = np.triu(geqrt(min(8 if width < 100 else 32, *rows.shape), rows)[0][:width])
         if steps.start == 0 and steps.stop < data.steps and data._initial_factors.rank == N:
             # Clean data is consistent: what fits every step exactly is already the minimizer.
-            X, residual = solve(triangle)
-            if residual < EXACT and (residual := _residual(data, scheme, X[0])) < EXACT:
+            early = solve(triangle)
+            if early.residual < EXACT and (whole := _tried(data, scheme, early.X)).residual < EXACT:
                 progress("fitting R", 1.0)
-                return X, residual
+                return whole
         progress("fitting R", steps.stop / data.steps)
     return solve(triangle)
 
 
-def _residual(data: Snapshots, scheme: Scheme, X: Array) -> float:
-    """Return the relative residual of the stacked problem at ``X``."""
+def _tried(data: Snapshots, scheme: Scheme, X: Array) -> Stacked:
+    """Measure ``X`` against every step."""
     assert data.states is not None
-    error, size = np.zeros((2, data._split.d))
+    error, Z = np.zeros(data._split.d), data._rates(scheme, slice(0, data.steps))
     for steps in chunks(data.steps, data.initial.size):
         u = double(data.states[steps.start : steps.stop + 1])
-        Z = data._rates(scheme, steps)
-        error += squares(Z - scheme.sample(u @ X))
-        size += squares(Z)
-    return float(np.sqrt(np.mean(error / np.maximum(size, 1e-300))))
+        error += squares(Z[steps] - scheme.sample(u @ X))
+    return Stacked(X, np.sqrt(error), rate_scales(Z, data.observed, data.steps * data.dt))
 
 
-def _doubt_constant(data: Snapshots, scheme: Scheme, residual: float) -> list[str]:
+def _doubt_constant(data: Snapshots, scheme: Scheme, fit: Stacked) -> list[str]:
     """Tell a varying A from the other causes of a residual, by doubling the step.
 
     That halves the share of noise and quadruples the error of the scheme, but leaves the
     share of a varying A as it is.
     """
     midpoint = get_scheme("midpoint")
-    if residual > SUSPECT and scheme is not midpoint:  # an Euler scheme's own error confuses
-        residual = _fit_all_steps(data, midpoint, silent)[1]
-    if residual <= SUSPECT:
+    if fit.residual > SUSPECT and scheme is not midpoint:  # an Euler scheme's own error confuses
+        fit = _fit_all_steps(data, midpoint, silent)
+    if (residual := fit.residual) <= SUSPECT:
         return []
     if data.steps >= 4:
-        ratio = _fit_all_steps(data._every(2), midpoint, silent)[1] / residual
+        error = np.sqrt(2) * _fit_all_steps(data._every(2), midpoint, silent).error  # half the rows
+        ratio = fit._replace(error=error).residual / residual
         if ratio < 0.8 or (data.forcing is not None and ratio > 1.3):
             return []
     return [

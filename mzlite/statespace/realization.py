@@ -251,11 +251,13 @@ class Realization(Immutable):
             raise ValueError("t must be a one-dimensional array of lags, none of them negative.")
         if self.report.warnings:
             warn(f"The kernel may be wrong. {self.report.warnings[0]}")
-        elif max(self.report.noise, self.report.replay_error) > 1e-9:
+        elif self.report.noise > 1e-9:
             warn(
                 "The kernel may be wrong: modes that lie below the noise are lost, and a kernel "
                 "can depend on them far more than predictions do. Use cleaner data to read it."
             )
+        elif self.report.replay_error > 1e-9:
+            warn("The kernel may be wrong: the record shows only some of the modes. Lengthen it.")
         elif np.abs(np.linalg.eigvals(self.dt * self.A)).max() > 2.5:
             warn("The kernel may be wrong: the step is too coarse for the fastest mode. Refine it.")
         J = self.W @ self._split.directions()

@@ -9,7 +9,7 @@ from ..checks import Array, double, numbers
 from ..coordinates import make_split
 from ..diagnostics import refuse_if_large, silent, warn
 from ..inverse.markovian import fit_markovian
-from ..linalg import expm, least_squares, misfit
+from ..linalg import expm, least_squares
 from ..model import Model, Operators
 from ..report import Report
 from ..schemes import get_scheme
@@ -44,7 +44,7 @@ def fit_memoryless(
     pairs = zip(eq.S.reshape(groups, -1, d), eq.Z.reshape(groups, -1, d), strict=True)
     R = np.array([least_squares(S, Z, eq.precision)[0].T for S, Z in pairs])
     no_B = np.zeros((steps, d, 0)), np.zeros((0, eq.hidden.shape[1]))
-    residual = misfit(eq.without_R(R), eq.Z)
+    residual = eq.misfit(eq.without_R(R))
     report = Report(method="memoryless fit", time_varying=bool(time_varying), residual=residual)
     operators = Operators(R, np.zeros((1, d, d)), *no_B)
     return Model._assemble(data.t, operators, data._split, scheme, report, None)

@@ -18,8 +18,9 @@ def test_a_diverged_march_says_so_and_points_to_denoise(partial):
 
 def test_a_regularized_march_that_diverges_says_so():
     data = rda("e").data(1 / 64, partial=True)
-    with pytest.warns(mz.MZWarning, match="diverged"):
+    with pytest.warns(mz.MZWarning, match="diverged") as caught:
         mz.fit_regularized(data, lambda_R=1e-12, lambda_K=1e-8)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("name", ["lambda_R", "lambda_K"])
@@ -45,7 +46,8 @@ def test_varying_dynamics_fitted_as_constant(make, scheme):
 
 
 def test_noise_and_coarse_forcing_are_not_taken_for_varying_dynamics(scheme):
-    for data in (rda("a").data(1 / 64, noise=1e-3), Toy().data(10, forced=True)):
+    noisy = (rda("a").data(1 / 64, noise=level) for level in (1e-3, 0.05))
+    for data in (*noisy, Toy().data(10, forced=True)):
         with heard() as messages:
             mz.fit(data, scheme=scheme)
         assert not says(messages, "time_varying")
@@ -56,6 +58,12 @@ def test_noise_is_measured_with_or_without_spare_trajectories(name, count):
     case = rda(name, trajectories=count)
     assert case.data(1 / 64, noise=1e-3, partial=True).noise == pytest.approx(1e-3, rel=0.15)
     assert case.data(1 / 64, partial=True).noise < 1e-9
+
+
+def test_a_conserved_output_is_no_cause_for_doubt():
+    data, C = rda("a").data(1 / 64), np.vstack([np.ones(30), np.eye(30)[3]])
+    report = mz.fit(mz.Snapshots(data.t, data.states, resolved=C)).report
+    assert max(report.R_residual, report.residual) < 1e-9
 
 
 def test_forcing_a_time_varying_model():
