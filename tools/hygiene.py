@@ -1,5 +1,6 @@
 """What a stored notebook of the book must satisfy."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -39,6 +40,35 @@ def cell_faults(cell: nbformat.NotebookNode) -> list[str]:
     return found
 
 
+def assigned(node: ast.AST) -> set[str]:
+    """Return the names that code binds in its own scope."""
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        return {node.name}
+    if isinstance(node, ast.Lambda | ast.comprehension):
+        return set()
+    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+        return {node.id}
+    return set().union(*map(assigned, ast.iter_child_nodes(node)))
+
+
+def stale_names(cells: list[nbformat.NotebookNode]) -> set[str]:
+    """Return the names that the prose evaluates and a later cell assigns again.
+
+    After Run All, JupyterLab may evaluate the prose last, and would show the later value.
+    """
+    quoted, stale = set(), set()
+    for cell in cells:
+        if cell.cell_type == "code":
+            stale |= quoted & assigned(ast.parse(cell.source))
+        else:
+            for expression in re.findall(r"\{eval\}`([^`]+)`", cell.source):
+                tree = ast.parse(expression.replace("\n", " "))
+                names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+                local = {name.id for name in names if isinstance(name.ctx, ast.Store)}
+                quoted |= {name.id for name in names} - local
+    return stale
+
+
 def faults(path: Path) -> list[str]:
     """Return the faults of a stored notebook; there should be none."""
     notebook = nbformat.read(path, as_version=4)
@@ -48,6 +78,8 @@ def faults(path: Path) -> list[str]:
         if cell.cell_type == "code"
         for fault in cell_faults(cell)
     ]
+    if stale := stale_names(notebook.cells):
+        found.append(f"assigns again what an earlier {{eval}} uses: rename {sorted(stale)}")
     if path.stat().st_size > MAX_BYTES:
         found.append(f"is over {MAX_BYTES:,} bytes")
     if "widgets" in notebook.metadata:

@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 import pytest
 import yaml
-from nbformat.v4 import new_code_cell, new_notebook, new_output
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from tools import hygiene, notebooks
 
@@ -67,6 +67,12 @@ def test_hygiene_notices(tmp_path: Path, cell: dict, fault: str) -> None:
     nbformat.write(new_notebook(cells=cells), path)
     [found] = hygiene.faults(path)
     assert fault in found
+
+
+def test_hygiene_notices_a_quoted_name_that_changes() -> None:
+    prose = new_markdown_cell('It is {eval}`f"{x + y:.1f}"`.')
+    later = new_code_cell("for x in [y for y in range(3)]: pass")
+    assert hygiene.stale_names([new_code_cell("x = y = 1"), prose, later]) == {"x"}
 
 
 def test_text_round_trip_is_exact_and_nbval_notices_a_changed_result(tmp_path: Path) -> None:
