@@ -36,7 +36,7 @@ class RealizationReport(PlainData):
     replay_error : float
         The relative misfit to the training data, leaving out what no linear system can produce.
     trusted_steps : int or None
-        Beyond this step a forecast changes by over 5% if the last quarter of the record is left
+        Beyond this step a forecast changes by over 5% if the second half of the record is left
         out, and comes with a warning. None if no such step was found within 20 times the record.
     singular_values : tuple of float
         Of the Hankel matrix, relative to the largest. Not printed.

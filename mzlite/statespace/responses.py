@@ -55,13 +55,13 @@ def choose_system(hankel: Hankel) -> tuple[Fit, str]:
 def trusted_steps(responses: Responses, system: System, N: int) -> int | None:
     """Return the step at which forecasts come to depend on the length of the record.
 
-    The system is compared with one realized from the first three quarters of the record, for 20
-    times the record's length. None means that their responses never part by 5%.
+    The system is compared with one realized from the first half of the record, for 20 times the
+    record's length. None means that their responses never part by 5%.
     """
     time = len(responses.Y)
     if time < 8:
         return None
-    other, _ = choose_system(Hankel(responses.Y[: 3 * time // 4], responses.sigma, N))
+    other, _ = choose_system(Hankel(responses.Y[: time // 2], responses.sigma, N))
     stride = max(1, time // 10)
     first, second = (
         observability(np.linalg.matrix_power(A, stride), C, 20 * time // stride) @ W
