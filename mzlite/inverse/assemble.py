@@ -16,6 +16,8 @@ from ..snapshots import Snapshots
 from .equations import Equations, Kernels
 from .markovian import Markovian
 
+RUNAWAY = 0.5  # a replay error that no error of the scheme excuses
+
 
 def assemble(
     data: Snapshots, eq: Equations, R: Markovian | Array | None, kernels: Kernels, **facts: Any
@@ -73,7 +75,7 @@ def is_noisy(data: Snapshots) -> bool:
 
 
 def announce(
-    model: Model, data: Snapshots, *doubts: str, tolerance: float = 0.5, failure: str
+    model: Model, data: Snapshots, *doubts: str, tolerance: float = RUNAWAY, failure: str
 ) -> Model:
     """Warn of these doubts and of those common to all solvers, and record them in the report.
 

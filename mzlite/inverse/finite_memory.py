@@ -16,6 +16,7 @@ from ..volterra import Convolution
 from .assemble import announce, assemble
 from .equations import Equations, Kernels
 from .markovian import fit_markovian
+from .partial import doubt_constant
 
 ITERATION_LIMIT = 20_000
 
@@ -75,6 +76,8 @@ def fit_finite_memory(
         L, w0 = eq.without_R(markovian.R), eq.scheme.w0
     kernels, facts = _solve(eq, L, lags, w0, limit, float(tol), show)
 
+    if markovian is None:
+        facts["warnings"] = doubt_constant(data)
     method = "finite memory by LSQR"
     model = assemble(
         data, eq, markovian, kernels, method=method, time_varying=bool(time_varying), **facts

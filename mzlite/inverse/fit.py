@@ -9,7 +9,7 @@ from ..model import Model
 from ..schemes import get_scheme
 from ..snapshots import Snapshots, require_snapshots
 from .accuracy import estimate_kernel_error
-from .assemble import announce
+from .assemble import RUNAWAY, announce
 from .equations import Equations
 from .full import solve_full
 from .partial import solve_partial
@@ -47,7 +47,7 @@ def fit(
     -----
     MZWarning
         If the trajectories are too few, the data is noisy, the step is too coarse for the
-        kernel, the march diverged, or a constant R does not suit full data.
+        kernel, the march diverged, or a constant R does not suit the data.
 
     Notes
     -----
@@ -73,11 +73,12 @@ def fit(
         )
     # Without forcing the march interpolates its data, so even a small misfit is a runaway.
     exact = data.forcing is None and not model.report.warnings
+    tolerance = max(1e-5, 1e3 * data._precision, 30 * data.noise) if exact else RUNAWAY
     return announce(
         model._replace(report=replace(model.report, kernel_error=error)),
         data,
         *doubts,
-        tolerance=min(0.5, max(1e-5, 1e3 * data._precision, 30 * data.noise)) if exact else 0.5,
+        tolerance=min(tolerance, RUNAWAY),
         failure="The march diverged: {}. Try mz.denoise on noisy data, more trajectories, or a "
         "shorter record; for a constant A, mz.realize needs no march.",
     )

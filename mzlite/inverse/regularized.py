@@ -12,7 +12,7 @@ from ..model import Model
 from ..schemes import get_scheme
 from ..snapshots import Snapshots, require_snapshots
 from ..volterra import fast_march
-from .assemble import announce, assemble
+from .assemble import RUNAWAY, announce, assemble
 from .equations import Equations, Kernels, join_B
 
 
@@ -41,7 +41,8 @@ def fit_regularized(
     Returns
     -------
     Model
-        It can predict well while its R is far from the true one: the data does not determine R.
+        It can predict well while its R is far from the true one, which unforced data does not
+        determine.
 
     Warns
     -----
@@ -81,6 +82,10 @@ def fit_regularized(
         "The march diverged: {}. Make lambda_K much smaller than lambda_R, or leave both at "
         '"auto"; clean noisy data with mz.denoise.'
     )
+    # R and K can run away together, and still cancel on the data.
+    rates = data.dt * np.abs(R * eq.units / eq.units[:, None]).max(axis=(1, 2))
+    if rates.max() > 100 * max(rates[0], 1) and (model.report.replay_error or 0) <= RUNAWAY:
+        doubts.append(failure.format("R grows far beyond any rate that the step can resolve"))
     return announce(model, data, *doubts, failure=failure)
 
 

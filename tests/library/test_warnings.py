@@ -45,6 +45,20 @@ def test_varying_dynamics_fitted_as_constant(make, scheme):
     assert says(messages, "time_varying")
 
 
+@pytest.mark.parametrize("family, name", [(rda, "e"), (rda, "f"), (wave, "b"), (wave, "c")])
+def test_varying_dynamics_in_partial_data(family, name):
+    with pytest.warns(mz.MZWarning, match="time_varying"):
+        model = mz.fit(family(name).data(1 / 32, partial=True))
+    assert model.report.kernel_error is None
+
+
+def test_an_R_that_runs_away_unseen_by_the_predictions():
+    data = rda("f").data(1 / 64, partial=True)
+    with pytest.warns(mz.MZWarning, match="diverged: R grows"):
+        model = mz.fit_regularized(data, lambda_R=5e-20, lambda_K=5e-20)
+    assert model.report.replay_error < 1e-3
+
+
 def test_noise_and_coarse_forcing_are_not_taken_for_varying_dynamics(scheme):
     noisy = (rda("a").data(1 / 64, noise=level) for level in (1e-3, 0.05))
     for data in (*noisy, Toy().data(10, forced=True)):
