@@ -44,11 +44,22 @@ def kernels(R_tilde, U, U_tilde, lags):
         loses={"kernels-equal-rates"} | MEMORY,
         hints={"memory-check": "transposed"},
     ),
+    "even-grid-and-no-inverse": Wrong(
+        replace={
+            "kernels": ("for lag in lags", "for lag in (lags[1] - lags[0]) * np.arange(len(lags))"),
+            "effective-rate": ("np.linalg.solve(U_tilde, U)", "U_tilde @ U"),
+        },
+        loses=KERNELS | {"rate-values"},
+        hints={"kernels-check": "even grid", "rate-check": "differentiated"},
+    ),
     "visible-answer": Wrong(
         append={
             "blocks": "blocks = lambda *_, known=blocks(body, measured): known",
             "kernels": VISIBLE_SYSTEM
-            + "kernels = lambda *_, known=kernels(*given, np.arange(4) / 2): known",
+            + """
+table = kernels(*given, np.arange(4) / 2)
+kernels = lambda *args: [part[(2 * args[-1]).astype(int) % 4] for part in table]
+""",
             "memory-term": """
 samples = np.cos(np.arange(20.0) ** 2).reshape(5, 2, 2), np.cos(np.arange(30.0)).reshape(5, 3, 2)
 memory_term = lambda *_, known=memory_term(*samples, 0.25): known

@@ -31,18 +31,25 @@ WRONG = {
             "observed-orders": ("np.diff(np.log(step_sizes))", "np.log(0.5)"),
         },
         loses=EULER | {"midpoint-short-kernel", "orders-values"},
-        hints={"euler-check": "transposed", "orders-check": "half the one before"},
+        hints={
+            "euler-check": "transposed",
+            "midpoint-check": "fewer lags than steps",
+            "orders-check": "half the one before",
+        },
+    ),
+    # The first stepper spoils its source, which must not upset the check of the second.
+    "changes-its-source": Wrong(
+        replace={
+            "backward-euler": ("    return phi", "    source *= dt\n    return phi"),
+            "midpoint": ("dt**2 * history", "dt * history"),
+        },
+        loses=EULER - {"euler-order"} | MIDPOINT,
+        hints={"euler-check": "changes an array", "midpoint-check": "dt on the history"},
     ),
     "visible-answer": Wrong(
         append={
             "backward-euler": """
-given = (
-    np.array([[-1.0, 2.0], [-0.5, -0.3]]),
-    np.cos(np.arange(20.0) ** 2).reshape(5, 2, 2),
-    np.array([[1.0, 0.0], [0.5, -1.0], [2.0, 1.5]]),
-    np.cos(np.arange(30.0)).reshape(5, 3, 2),
-    0.25,
-)
+given = sample_arguments()
 step_backward_euler = lambda *_, known=step_backward_euler(*given): known
 """,
             "midpoint": "step_midpoint = lambda *_, known=step_midpoint(*given): known",
