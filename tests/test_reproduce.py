@@ -42,16 +42,15 @@ def test_a_finite_memory_entry_is_recomputed() -> None:
 @pytest.mark.parametrize(("w_R", "w_K", "expected"), [(1e-2, 1e-4, 2.03e-4), (1.0, 1e-2, 7.91e-3)])
 def test_a_regularization_entry_is_recomputed(w_R: float, w_K: float, expected: float) -> None:
     """The expected errors come from an earlier, separate implementation of the objective."""
-    setting = {"case": "b", "w_R": w_R, "w_K": w_K}
     entry = reproduce.regularization("b", w_R, w_K)
-    assert setting | entry == pytest.approx(stored("regularization", **setting), 1e-3)
+    old = stored("regularization", case="b", w_R=w_R, w_K=w_K)
+    assert entry == pytest.approx({key: old[key] for key in ("error", "R_error")}, 1e-3)
     assert entry["error"] == pytest.approx(expected, 5e-3)
 
 
 def test_a_stretched_entry_is_recomputed() -> None:
-    setting = {"case": "a", "steps_per_unit": 16}
-    entry = setting | reproduce.stretched("a", 16)
-    assert entry == pytest.approx(stored("stretched", **setting), 1e-3)
+    entry, old = reproduce.stretched("a", 16), stored("stretched", case="a", steps_per_unit=16)
+    assert entry == pytest.approx({key: old[key] for key in ("K_error", "R_error")}, 1e-3)
 
 
 @pytest.mark.parametrize("case", "abc")
