@@ -27,8 +27,10 @@ def test_mzlite_is_noticed_however_it_is_reached():
 
 
 def test_changed_arguments_and_missing_results_are_named():
+    shared = np.ones(2)
     with pytest.raises(CheckError, match="changes an array"):
-        own_work(lambda x: np.negative(x, out=x))(np.ones(2))
+        own_work(lambda x: np.negative(x, out=x))(shared)
+    assert (shared == 1).all()
     with pytest.raises(CheckError, match="return statement"):
         own_work(lambda: None)()
 

@@ -47,11 +47,14 @@ def own_work(function: Callable[..., Any]) -> Callable[..., Any]:
         except NotImplementedError:
             raise CheckError(f"{name} is not written yet.") from None
         finally:
-            sys.setprofile(previous)
+            sys.setprofile(previous if callable(previous) else None)  # cProfile's is not
+            altered = [(now, old) for now, old in arrays if now.tobytes() != old.tobytes()]
+            for now, old in altered:  # later checks share these arrays
+                now[...] = old
             expect(not borrowed, f"{name} calls mzlite. Write it with NumPy and SciPy alone.")
         expect(result is not None, f"{name} returns nothing. Is a return statement missing?")
         expect(
-            all(now.tobytes() == before.tobytes() for now, before in arrays),
+            not altered,
             f"{name} changes an array that it was given. Look for += or an assignment to a slice.",
         )
         return result
