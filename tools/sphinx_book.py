@@ -8,7 +8,9 @@ import sys
 from typing import Any
 
 from docutils import nodes
+from myst_nb.core import render
 from myst_nb.core.render import MimeData, NbElementRenderer
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
@@ -23,6 +25,24 @@ def render_image_with_alt(self: NbElementRenderer, data: MimeData) -> list[nodes
     for image in images:
         image["alt"] = data.output_metadata.get(data.mime_type, {}).get("alt", "")
     return images
+
+
+def join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Join neighbouring pieces of printed text as they are.
+
+    MyST-NB ends each piece with a newline, which breaks a line that the kernel sent in two.
+    """
+    joined: list[NotebookNode] = []
+    for output in outputs:
+        if (
+            output["output_type"] == "stream"
+            and joined
+            and joined[-1].get("name") == output["name"]
+        ):
+            joined[-1] = NotebookNode(output, text=joined[-1]["text"] + output["text"])
+        else:
+            joined.append(output)
+    return joined
 
 
 def mark_captions(app: Sphinx, doctree: nodes.document) -> None:
@@ -71,6 +91,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     import matplotlib.font_manager  # noqa: F401
 
     NbElementRenderer.render_image = render_image_with_alt
+    render.coalesce_streams = join_streams
     app.connect("config-inited", write_assignments)
     app.connect("config-inited", set_launch_buttons)
     app.connect("config-inited", set_widget_scripts)
