@@ -106,6 +106,12 @@ def announce(
     if report.replay_error > tolerance:
         size = "over 100%" if report.replay_error > 1 else f"{report.replay_error:.1g}"
         found.append(failure.format(f"on its own training data the model's error is {size}"))
+    elif (report.residual or 0) > 1:  # worse than no model at all
+        varying = data.forcing is not None and not report.time_varying
+        hint = " If the dynamics change with time, pass time_varying=True." if varying else ""
+        found.append(failure.format("its residual exceeds the data's rate of change") + hint)
+    if any("diverged" in message for message in found):
+        report = replace(report, kernel_error=None)
     for message in found:
         warn(message)
     return model._replace(report=replace(report, warnings=tuple(found)))

@@ -66,9 +66,9 @@ def fit(
 
     error, doubts = estimate_kernel_error(model, data, eq), []
     if error is not None and error > TOO_COARSE:
-        size = f"{error:.0%}" if error < 1 else "100% or more"
+        size = f"is about {error:.0%}" if error < 1 else "may be 100% or more"
         doubts.append(
-            f"The step is too coarse for the kernel: the error in K is about {size}. Predictions "
+            f"The step is too coarse for the kernel: the error in K {size}. Predictions "
             "without forcing may still be accurate. To trust K, sample at a smaller step."
         )
     # Without forcing the march interpolates its data, so even a small misfit is a runaway.

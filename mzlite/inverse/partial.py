@@ -7,7 +7,7 @@ from ..linalg import column_scales, least_squares, relative_error
 from ..model import Model
 from ..noise import spread
 from ..snapshots import Snapshots
-from .assemble import assemble, is_noisy
+from .assemble import assemble
 from .equations import Equations
 from .greedy import greedy_march
 from .markovian import SUSPECT
@@ -21,21 +21,21 @@ def solve_partial(data: Snapshots, eq: Equations, progress: Progress) -> Model:
 
 
 def doubt_constant(data: Snapshots) -> tuple[str, ...]:
-    """Return a warning if clean, unforced partial data cannot be that of a constant A.
+    """Return a warning if unforced partial data cannot be that of a constant A.
 
     The march fits such data exactly whatever A does, so its residual says nothing. But with a
     constant A one matrix, the flow over a fixed time, maps every snapshot to a later one.
     """
     factors, (N, d), shift = data._initial_factors, (data._split.N, data._split.d), data.steps // 4
     n = spread(data.steps + 1 - shift, 8 + 3 * N // d)
-    if data.forcing is not None or factors.rank < N or len(n) * d <= N or is_noisy(data):
+    if data.forcing is not None or factors.rank < N or len(n) * d <= N:
         return ()
     now, later = (
         np.hstack(factors.U.conj().T @ x / column_scales(data.observed)).T
         for x in (data.observed[n], data.observed[n + shift])
     )
     flow, _ = least_squares(now, later, 0.0)
-    if relative_error(now @ flow, later) <= SUSPECT:
+    if relative_error(now @ flow, later) <= SUSPECT + 30 * data.noise:
         return ()
     return (
         "These snapshots are not those of a constant A, so this R and K are not the true ones. "

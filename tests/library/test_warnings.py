@@ -52,6 +52,23 @@ def test_varying_dynamics_in_partial_data(family, name):
     assert model.report.kernel_error is None
 
 
+def test_denoising_does_not_hide_varying_dynamics():
+    with pytest.warns(mz.MZWarning, match="time_varying"):
+        mz.fit(mz.denoise(rda("e").data(1 / 64, partial=True, noise=1e-3)))
+
+
+def test_a_forced_march_that_runs_away_unseen_by_the_replay():
+    case, t = rda("e"), np.arange(321) / 64
+
+    def forcing(s):
+        return np.cos(mz.problems.grid(30)) * np.sin(2 * s)
+
+    states = mz.simulate(case.A, case.train, t, forcing=forcing)
+    data = mz.Snapshots(t, states, resolved=case.resolved, forcing=forcing)
+    with pytest.warns(mz.MZWarning, match="diverged"):
+        assert mz.fit(data.to_partial()).report.kernel_error is None
+
+
 def test_an_R_that_runs_away_unseen_by_the_predictions():
     data = rda("f").data(1 / 64, partial=True)
     with pytest.warns(mz.MZWarning, match="diverged: R grows"):
