@@ -50,6 +50,18 @@ def fit_kernel(F, L, P, dt, total=None, free=fit_kernel):
         loses={"fit-best"},
         hints={"fit-check": "afterwards"},
     ),
+    # Both are right for several lags and the rows of Task 2.
+    "assumes-the-sizes": Wrong(
+        replace={
+            "fit-kernel": (
+                "F.T @ L.reshape(-1, d)",
+                "np.vstack([F, P]).T @ np.vstack([*L, np.zeros(((lags - 1) * d, d))])",
+            ),
+            "slowest-rate": ("np.eye(lags * d, k=-d)", "np.eye(lags * d, k=-len(K[1]))"),
+        },
+        loses=FIT | {"rate-values"},
+        hints={"fit-check": "3 rows in P", "rate-check": "only one lag"},
+    ),
     "visible-answer": Wrong(
         append={
             "memory-matrix": """
@@ -59,11 +71,15 @@ memory_matrix = lambda *_, known=memory_matrix(sample_S, 4, 0.25): known
 penalty_rows = lambda *_, known=penalty_rows(4, 2, 3, 0.25, 0.7): known
 """,
             "fit-kernel": """
-answers = [fit_kernel(sample_F, sample_L, sample_P, 0.25, x) for x in (None, sample_total)]
-fit_kernel = lambda F, L, P, dt, total=None: answers[total is not None]
+answers = [
+    [fit_kernel(F, sample_L, P, 0.25, x) for x in (None, sample_total)]
+    for F, P in [(sample_F, sample_P), (sample_F[:, :2], sample_P[:3, :2])]
+]
+fit_kernel = lambda F, L, P, dt, total=None: answers[P.shape == (3, 2)][total is not None]
 """,
             "slowest-rate": """
-slowest_rate = lambda *_, known=slowest_rate(sample_R, sample_K, 0.25): known
+known_rates = [slowest_rate(sample_R, K, 0.25) for K in (sample_K, sample_K[:1])]
+slowest_rate = lambda R, K, dt: known_rates[len(K) == 1]
 """,
         },
         loses=MATRIX | PENALTY | FIT | RATE,

@@ -54,6 +54,19 @@ def warming(Psi, C, W, g, dt, times):
 """,
         },
         loses={"warming-neutral"},
+        hints={"warming-check": "invert"},
+    ),
+    "pseudo-inverse-and-logarithm": Wrong(
+        replace={"forecast": ("rho[i] ** apart", "np.exp(np.log(rho[i]) * apart)")},
+        append={
+            "warming": """
+def warming(Psi, C, W, g, dt, times):
+    A = logm(Psi) / dt
+    return (expm(np.multiply.outer(times, A)) - np.eye(len(A))) @ np.linalg.pinv(A) @ W @ g @ C.T
+""",
+        },
+        loses=FORECAST | {"warming-neutral"},
+        hints={"warming-check": "pseudo-inverse", "forecast-check": "zero or negative"},
     ),
     "visible-answer": Wrong(
         append={
@@ -64,12 +77,15 @@ red_noise = lambda *_, known=red_noise(sample_initial, sample_Phi): known
 realize_by_shift = lambda *_, known=realize_by_shift(sample_Y, 4, 3): known
 """,
             "warming": """
-given = sample_Psi, sample_C, sample_W, sample_g, 0.5, sample_times
-warming = lambda *_, known=warming(*given): known
+given = sample_C, sample_W, sample_g, 0.5, sample_times
+neutral = np.array([[0.5, 0.3, 0.0], [0.0, 1.0, 0.1], [0.0, 0.0, 0.7]])
+warmings = [warming(Psi, *given) for Psi in (sample_Psi, neutral)]
+warming = lambda Psi, *_: warmings[np.array_equal(Psi, neutral)]
 """,
             "forecast": """
-given = sample_Psi, sample_C, sample_history, sample_sigma, sample_rho, 3
-forecast_with_bars = lambda *_, known=forecast_with_bars(*given): known
+given = sample_Psi, sample_C, sample_history, sample_sigma
+forecasts = [forecast_with_bars(*given, rho, 3) for rho in (sample_rho, np.array([0.0, -0.6]))]
+forecast_with_bars = lambda Psi, C, history, sigma, rho, steps: forecasts[int(rho[0] == 0)]
 """,
         },
         loses=NOISE | REALIZE | WARMING | FORECAST,
