@@ -48,6 +48,31 @@ WRONG = {
         loses={"margins-lost"},
         hints={"margins-check": "fewer rows than columns"},
     ),
+    # The 1e-14 keeps round-off from making the eigenvalue negative.
+    "normal-equations": Wrong(
+        replace={
+            "march": (
+                "np.linalg.lstsq(C[0, aloft], rest, rcond=1e-10)[0]",
+                "np.linalg.solve(C[0, aloft].T @ C[0, aloft], C[0, aloft].T @ rest)",
+            ),
+            "margins": (
+                "np.linalg.svd(rows, compute_uv=False)[-1]",
+                "np.sqrt(np.linalg.eigvalsh(rows.T @ rows)[0] + 1e-14)",
+            ),
+        },
+        loses={"march-least-norm", "margins-lost"},
+        hints={"march-check": "too few flights", "margins-check": "F.T @ F"},
+    ),
+    "masks-by-multiplying": Wrong(
+        replace={
+            "march": (
+                "L[n, aloft] - (C[n:0:-1, aloft] @ X[:n]).sum(axis=0)",
+                "np.eye(len(aloft))[aloft] @ (L[n] - (C[n:0:-1] @ X[:n]).sum(axis=0))",
+            ),
+        },
+        loses=MARCH,
+        hints={"march-check": "records with NaN"},
+    ),
     "visible-answer": Wrong(
         append={
             "fit-R": """
@@ -59,7 +84,8 @@ assemble = lambda *_, known=assemble(*given, np.array([[1, 2], [-3, 0.5]]), 0.25
 """,
             "march": """
 known = march(sample_states[:4, :, :3], sample_forcing[:4, :, :2], sample_lengths)
-march = lambda *_, known=known: known
+short = march(sample_states[:3, :5, :3], sample_forcing[:3, :5, :1], np.array([3, 1, 2, 3, 2]))
+march = lambda C, *_, known=known, short=short: short if len(C) == 3 else known
 """,
             "read-kernels": """
 known = read_kernels(np.cos(np.arange(40.0) ** 2).reshape(4, 5, 2), 0.25)
@@ -67,7 +93,7 @@ read_kernels = lambda *_, known=known: known
 """,
             "margins": """
 known = margins(sample_states[0], np.array([5, 1, 4, 3, 5, 2, 4, 2]))
-margins = lambda *_, known=known: known
+margins = lambda first, _, known=known: [1e-9, 1e-9, 0] if len(first) == 3 else known
 """,
         },
         loses=REGRESSION | ASSEMBLE | MARCH | MARGINS | {"kernels-values"},

@@ -43,16 +43,34 @@ WRONG = {
         loses={"determined-wide", "march-schedule", "march-kicks"},
         hints={"determined-check": "wide matrix", "march-check": "send them back"},
     ),
+    # Each of these shows only in the second call of its check.
+    "special-cases": Wrong(
+        replace={
+            "determined": ("1e-8 * values[0]", "1e-14 * values[0]"),
+            "march-partial": (
+                "in range(1, steps):",
+                "in range(0 if moves[0] else 1, steps):",
+            ),
+            "separate": ("differences = np.diff", "degree = 2; differences = np.diff"),
+        },
+        loses=SEPARATE | {"determined-tall", "march-schedule"},
+        hints={
+            "determined-check": "count as zero",
+            "march-check": "moves[0]",
+            "separate-check": "degree 0",
+        },
+    ),
     "visible-answer": Wrong(
         append={
-            "determined": "determined = lambda F: np.isin(range(8), [1, 4])",
+            "determined": "determined = lambda F: np.isin(range(F.shape[1]), [1, 4])",
             "march-partial": """
 given = sample_S, sample_Z, sample_hidden
 known = march_partial(*given, sample_H, np.arange(5) % 2 == 1, 0.25)
 march_partial = lambda *_, known=known: known
 """,
             "separate": """
-separate = lambda *_, known=separate(sample_S[:, :2], sample_K, 0.25, 2): known
+known = {p: separate(sample_S[:, :2], sample_K, 0.25, p) for p in (0, 2)}
+separate = lambda *args, known=known: known.get(args[3], known[2])
 """,
             "meter": "meter = lambda *_, known=meter(*given, sample_K, 0.25): known",
         },
