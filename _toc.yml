@@ -37,4 +37,5 @@ parts:
       - file: book/notation
       - file: book/api
       - file: book/reproducing
+      - file: book/performance
       - file: book/references

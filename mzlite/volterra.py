@@ -61,7 +61,7 @@ def growth_rate(F: Array, length: int = 0) -> float:
     whose envelope, drawn back from ten times the peak, stays above every term: a late pulse is
     then not mistaken for growth.
     """
-    size = np.abs(F).reshape(len(F), -1).max(axis=1, initial=0)
+    size = np.sqrt(np.einsum("nij,nij->n", F, F.conj()).real)
     size = np.pad(size, (0, max(0, length - len(F))))
     if not 0 < size.max() < np.inf:
         return 0.0
@@ -74,25 +74,29 @@ class Convolution:
 
     def __init__(self, F: Array, length: int, *, real: bool, rate: float = 0.0) -> None:
         self.length = scipy.fft.next_fast_len(length, real=real)
-        self.fft = scipy.fft.rfft if real else scipy.fft.fft
-        self.ifft = scipy.fft.irfft if real else scipy.fft.ifft
+        # NumPy's transforms cost less per call than SciPy's, and most of ours are short.
+        self.fft = np.fft.rfft if real else np.fft.fft
+        self.ifft = np.fft.irfft if real else np.fft.ifft
         self.rate = rate if rate * length > 3 else 0.0  # mild growth costs no digits
         self.spectrum = self.transform(F)
 
     def transform(self, X: Array) -> Array:
         if self.rate:
             X = X * np.exp(-self.rate * np.arange(len(X)))[:, None, None]
-        return self.fft(X, self.length, axis=0)
+        return self.fft(np.ascontiguousarray(X), self.length, axis=0)
+
+    def invert(self, spectrum: Array, start: int, stop: int) -> Array:
+        Y = self.ifft(spectrum, self.length, axis=0)[start:stop]
+        return Y * np.exp(self.rate * np.arange(start, stop))[:, None, None] if self.rate else Y
 
     def apply(self, X: Array, start: int, stop: int) -> Array:
         """Return ``sum_k F[k] @ X[n-k]`` for ``start <= n < stop``."""
-        Y = self.ifft(self.spectrum @ self.transform(X), self.length, axis=0)[start:stop]
-        return Y * np.exp(self.rate * np.arange(start, stop))[:, None, None] if self.rate else Y
+        return self.invert(self.spectrum @ self.transform(X), start, stop)
 
     def adjoint(self, Y: Array, stop: int) -> Array:
         """Return ``sum_n F[n-j]* @ Y[n]`` for ``j < stop``; needs ``rate = 0``."""
         product = self.spectrum.swapaxes(1, 2) @ self.transform(Y).conj()
-        return self.ifft(product.conj(), self.length, axis=0)[:stop]
+        return self.invert(product.conj(), 0, stop)
 
 
 def convolve(F: Array, X: Array) -> Array:
@@ -111,10 +115,11 @@ def convolve(F: Array, X: Array) -> Array:
     steps, p, q = F.shape
     Y = np.empty((steps, p, X.shape[2]), np.result_type(F, X))
     rate = max(growth_rate(F), growth_rate(X, steps))
-    # Transposed, so that X is transformed once while F goes through a few rows at a time.
-    with_X = Convolution(X.swapaxes(1, 2), steps + len(X) - 1, real=np.isrealobj(Y), rate=rate)
-    for rows in chunks(p, steps * max(q, X.shape[2]), entries=2**16):
-        Y[:, rows] = with_X.apply(F[:, rows].swapaxes(1, 2), 0, steps).swapaxes(1, 2)
+    fourier = Convolution(X, steps + len(X) - 1, real=np.isrealobj(Y), rate=rate)
+    # X is transformed once; F a few rows at a time, which keeps the work in the cache.
+    for rows in chunks(p, steps * max(q, X.shape[2]), entries=max(2**16, X.size // 2)):
+        spectrum = fourier.transform(F[:, rows])
+        Y[:, rows] = fourier.invert(spectrum @ fourier.spectrum, 0, steps)
     return Y
 
 

@@ -34,7 +34,7 @@ def show(label, ratio, note=""):
 
 
 def compare(label, fast, slow, tolerance=1e-7):
-    (fast_time, ours), (slow_time, theirs) = timed(fast, 5), timed(slow)
+    (fast_time, ours), (slow_time, theirs) = timed(fast, 7), timed(slow)
     if (gap := mz.relative_error(ours, theirs)) > tolerance:
         raise SystemExit(f"{label}: the two results differ by {gap:.1e}")
     show(label, slow_time / fast_time, f"times as fast ({fast_time:.3f} s, {slow_time:.1f} s)")
