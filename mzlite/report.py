@@ -68,7 +68,8 @@ class Report(PlainData):
         The relative error in K without lag 0, estimated by fitting again at twice the step.
         With forcing, forward Euler's lag 1 is left out as well: it absorbs the error in R.
         None where that estimate cannot be trusted: with noise, deficient rank, a time-varying
-        R, finite memory, a diverged march, a kernel at round-off, or fewer than 8 steps.
+        R, data that no constant A explains, finite memory, a diverged march, a kernel at the
+        level of round-off, or fewer than 8 steps.
     iterations : int
         LSQR's iterations.
     converged : bool
