@@ -1,5 +1,6 @@
 """Finite memory: a short kernel must serve every step, so all steps are solved at once."""
 
+import itertools
 from numbers import Real
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..checks import Array, whole_number
-from ..diagnostics import Progress, as_progress, silent
+from ..diagnostics import Progress, as_progress
 from ..linalg import PseudoInverse, column_scales, cutoff
 from ..model import Model
 from ..schemes import first_weighted, get_scheme
@@ -93,7 +94,7 @@ def fit_finite_memory(
 
 
 def memory_operator(
-    S: Array, lags: int, w0: float, hidden: Array, H: Array, b0: float, progress: Progress = silent
+    S: Array, lags: int, w0: float, hidden: Array, H: Array, b0: float
 ) -> LinearOperator:
     """Return the map from ``[dt K.T, B.T]``, flattened, to every step's memory and noise terms.
 
@@ -106,7 +107,6 @@ def memory_operator(
     noise = Convolution(H, 2 * steps - 1, real=dtype.kind == "f")
 
     def forward(x: Array) -> Array:
-        progress("LSQR", 0.0)
         Y = memory.apply(first_weighted(x[: lags * d * d].reshape(lags, d, d), w0), 0, steps)
         if r:
             Bt = x[lags * d * d :].reshape(steps, r, d)
@@ -143,10 +143,13 @@ def _solve(
         basis = PseudoInverse(causes, eq.precision).right * column_scales(S).max()
         hidden, H = eq.hidden @ basis, np.broadcast_to(eq.H @ basis, (steps, count, basis.shape[1]))
 
-    done = iter(range(limit + 1))
-    operator = memory_operator(
-        S, lags, w0, hidden, H, eq.scheme.b0, lambda stage, _: progress(stage, next(done) / limit)
-    )
+    terms, done = memory_operator(S, lags, w0, hidden, H, eq.scheme.b0), itertools.count()
+
+    def counted(x: Array) -> Array:  # LSQR has no callback, but makes one product per iteration
+        progress("LSQR", next(done) / limit)
+        return terms.matvec(x)
+
+    operator = LinearOperator(terms.shape, counted, terms.rmatvec, dtype=terms.dtype)
     x, stop, iterations = np.zeros(operator.shape[1]), 0, 0
     if target.any():
         result = lsqr(operator, target.ravel(), atol=tol, btol=tol, conlim=0, iter_lim=limit)
