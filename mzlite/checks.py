@@ -74,6 +74,13 @@ def whole_number(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
+def memory_length(lags: Any, steps: int) -> int:
+    """Return ``lags`` as an int from 1 to ``steps``."""
+    if (count := whole_number(lags, "lags", 1)) > steps:
+        raise ValueError(f"lags={count} is more than the data's {steps} steps. Keep fewer.")
+    return count
+
+
 def rising_times(t: ArrayLike) -> Array:
     """Return a copy of the times ``t``, two or more in rising order."""
     times = numbers(t, "t")

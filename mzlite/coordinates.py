@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .checks import Array, double, frozen, numbers
+from .diagnostics import warn
 from .linalg import PseudoInverse, column_scales
 
 
@@ -123,21 +124,19 @@ class Span:
             return None
         return cls(initial.Vh, initial.scale, max(1e-6, precision**0.5))
 
-    def doubts(self, initial: Array, forcing: Array | None) -> list[str]:
-        """Return a message for each of the inputs that leaves the span."""
-        messages = []
+    def warn_if_outside(self, initial: Array, forcing: Array | None) -> None:
+        """Warn of each of the inputs that leaves the span."""
         for name, u in (("An initial state", initial[None]), ("The forcing", forcing)):
             if u is not None:
                 x = u / self.scale
                 outside = np.linalg.norm(x - (x @ self.basis.conj().T) @ self.basis, axis=(0, 2))
                 share = (outside / np.maximum(np.linalg.norm(x, axis=(0, 2)), 1e-300)).max()
                 if share > self.tolerance:
-                    messages.append(
+                    warn(
                         f"{name} lies outside the span of the training states (by {share:.1g} of "
                         "its size), where nothing was learned: the prediction may be wrong. "
                         "Add training trajectories that start in that direction."
                     )
-        return messages
 
 
 def pack_coordinates(split: Split, span: Span | None) -> dict[str, Any]:

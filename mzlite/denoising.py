@@ -9,7 +9,6 @@ from scipy.sparse.linalg import splu
 
 from .checks import Array, double, frozen
 from .diagnostics import Progress, as_progress, silent, warn
-from .inverse.assemble import is_noisy
 from .noise import spread
 from .snapshots import Snapshots, require_snapshots
 from .statespace.hankel import Hankel, observability
@@ -62,7 +61,7 @@ def denoise(
     if not x.any() or (automatic and data._removed_noise is not None):
         return data
     responses = Responses.of(x, causes, data._precision)
-    if automatic and not is_noisy(data) and responses.sigma < max(1e-6, 30 * data._precision):
+    if automatic and not data._is_noisy and responses.sigma < data._noise_floor:
         if data.steps < 31 and (causes is None or causes.rank >= len(data.initial)):
             warn(
                 "With under 31 steps and no spare trajectories, noise cannot be told from signal: "

@@ -1,7 +1,10 @@
-"""A base for objects that do not change once they are made."""
+"""Bases for objects that do not change once they are made."""
 
 from functools import cached_property
 from typing import Any, NoReturn, Self
+
+from .checks import Array, time_step
+from .coordinates import Split
 
 
 class Immutable:
@@ -22,3 +25,18 @@ class Immutable:
         new = cls.__new__(cls)
         new._set(**{k: v for k, v in vars(self).items() if k not in cached} | changes)
         return new
+
+
+class Sampled(Immutable):
+    """What data and models share: evenly spaced times, and a choice of resolved variables."""
+
+    t: Array
+    _split: Split
+
+    @property
+    def dt(self) -> float:
+        return time_step(self.t)
+
+    @property
+    def resolved(self) -> Array:
+        return self._split.resolved

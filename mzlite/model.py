@@ -11,7 +11,7 @@ from . import checks, storage
 from .checks import Array, Forcing, double, frozen
 from .coordinates import Span, Split, make_split, pack_coordinates, unpack_coordinates
 from .diagnostics import warn
-from .immutable import Immutable
+from .immutable import Sampled
 from .report import Report
 from .schemes import first_weighted, get_scheme
 from .stepping import integrate
@@ -29,7 +29,7 @@ class Operators:
     R_tilde: Array | None = None  # (1 or steps, d, N - d)
 
 
-class Model(Immutable):
+class Model(Sampled):
     r"""The resolved equation, discretized: what every solver returns.
 
     .. math::
@@ -113,16 +113,8 @@ class Model(Immutable):
         self._set(_operators=Operators(**arrays), _split=split, _span=span)
 
     @property
-    def dt(self) -> float:
-        return checks.time_step(self.t)
-
-    @property
     def steps(self) -> int:
         return len(self.t) - 1
-
-    @property
-    def resolved(self) -> Array:
-        return self._split.resolved
 
     @property
     def operator_times(self) -> Array:
@@ -203,8 +195,8 @@ class Model(Immutable):
             )
         u0, single = checks.initial_states(initial, self._split.N)
         g = checks.forcing_samples(forcing, self.t[: steps + 1], *u0.shape, also=len(self.t))
-        for doubt in self._span.doubts(u0, g) if self._span else ():
-            warn(doubt)
+        if self._span:
+            self._span.warn_if_outside(u0, g)
         if g is not None and self.report.time_varying:
             warn(
                 "This model is time-varying, and its stationary kernels only stand in for the "

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import EPS, EPS_SINGLE, Array, Forcing, chunks, double, frozen
 from .coordinates import Split, make_split
-from .immutable import Immutable
+from .immutable import Sampled
 from .linalg import PseudoInverse, column_scales
 from .noise import leftover_noise, noise_sigma, rms, roughness
 from .schemes import Scheme
 
 
-class Snapshots(Immutable):
+class Snapshots(Sampled):
     """Full data: every variable of each trajectory, at each time.
 
     For the resolved variables alone, use `Snapshots.partial`.
@@ -125,16 +125,8 @@ class Snapshots(Immutable):
         self._set(forcing=None if g is None else frozen(g), _split=split, _precision=precision)
 
     @property
-    def dt(self) -> float:
-        return checks.time_step(self.t)
-
-    @property
     def steps(self) -> int:
         return len(self.t) - 1
-
-    @property
-    def resolved(self) -> Array:
-        return self._split.resolved
 
     @cached_property
     def noise(self) -> float:
@@ -147,6 +139,15 @@ class Snapshots(Immutable):
         sigma = noise_sigma(self.observed, self._causes)
         size = column_scales(self.observed) / np.sqrt(self.observed[..., 0].size)
         return float(np.sqrt(np.mean((sigma / size) ** 2)))
+
+    @property
+    def _noise_floor(self) -> float:
+        """The most relative error that rounding or a tight ODE solver would leave."""
+        return max(1e-6, 30 * self._precision)
+
+    @property
+    def _is_noisy(self) -> bool:
+        return self.noise > self._noise_floor
 
     def to_partial(self) -> Self:
         """Return the same data without the hidden variables after the first time."""

@@ -9,7 +9,6 @@ from ..diagnostics import warn
 from ..model import Model
 from ..schemes import Scheme, first_weighted, get_scheme
 from ..snapshots import Snapshots, require_snapshots
-from .assemble import is_noisy
 from .equations import Equations
 from .greedy import march_unknowns
 
@@ -32,7 +31,7 @@ def estimate_kernel_error(model: Model, data: Snapshots, eq: Equations) -> float
     """Return the relative error of ``model.K[1:]``, or None where the estimate would mislead."""
     report, (N, d) = model.report, (data._split.N, data._split.d)
     deficient = min(eq.F.rank, data._initial_factors.rank) < N
-    if report.time_varying or report.warnings or deficient or is_noisy(data):
+    if report.time_varying or report.warnings or deficient or data._is_noisy:
         return None
     if data.steps < LEAST_STEPS or N == d:
         return None
@@ -77,7 +76,7 @@ def extrapolate_kernel(data: Snapshots) -> tuple[Array, Array]:
     coarse = _kernel(data._every(2), get_scheme("midpoint"))
     fine = _kernel(data, get_scheme("midpoint"))[::2][: len(coarse)]
     settled = np.linalg.norm(fine - coarse) <= 0.6 * np.linalg.norm(fine)
-    if is_noisy(data) or data._initial_factors.rank < data._split.N or not settled:
+    if data._is_noisy or data._initial_factors.rank < data._split.N or not settled:
         warn(
             "The extrapolated kernel may be wrong: it needs clean data, N independent "
             "trajectories and a step that resolves K. See the report of mz.fit(data)."

@@ -69,11 +69,6 @@ def replay_error(model: Model, data: Snapshots) -> float:
         return np.inf
 
 
-def is_noisy(data: Snapshots) -> bool:
-    """Say if the data has more error than rounding or a tight ODE solver would leave."""
-    return data.noise > max(1e-6, 30 * data._precision)
-
-
 def announce(
     model: Model, data: Snapshots, *doubts: str, tolerance: float = RUNAWAY, failure: str
 ) -> Model:
@@ -97,7 +92,7 @@ def announce(
             "so the model may be inaccurate. Use more varied initial states or a smaller step; "
             "with a matrix C, rescale the variables to similar sizes."
         )
-    if is_noisy(data) and data._removed_noise is None:
+    if data._is_noisy and data._removed_noise is None:
         found.append(
             f"The snapshots carry noise of about {data.noise:.1g} of their size, which the fit "
             "amplifies in K. Clean them first: mz.fit(mz.denoise(data)). A nonlinear system, a "

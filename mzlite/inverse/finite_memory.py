@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..checks import Array, whole_number
+from ..checks import Array, memory_length, whole_number
 from ..diagnostics import Progress, as_progress
 from ..linalg import PseudoInverse, column_scales, cutoff
 from ..model import Model
@@ -58,8 +58,7 @@ def fit_finite_memory(
     This minimizes the sum over all steps of the squared residual of the resolved equation.
     """
     require_snapshots(data)
-    if (lags := whole_number(lags, "lags", 1)) > data.steps:
-        raise ValueError(f"lags={lags} is more than the data's {data.steps} steps. Keep fewer.")
+    lags = memory_length(lags, data.steps)
     limit = ITERATION_LIMIT if max_iterations is None else max_iterations
     limit = whole_number(limit, "max_iterations", 1)
     if not isinstance(tol, Real) or not 0 <= float(tol) < 1:

@@ -10,7 +10,7 @@ from .. import checks, storage
 from ..checks import Array, Forcing, double, frozen
 from ..coordinates import Span, Split, pack_coordinates, unpack_coordinates
 from ..diagnostics import warn
-from ..immutable import Immutable
+from ..immutable import Sampled
 from ..linalg import PseudoInverse, expm
 from ..report import PlainData
 from .hankel import observability
@@ -57,7 +57,7 @@ class RealizationReport(PlainData):
     warnings: tuple[str, ...]
 
 
-class Realization(Immutable):
+class Realization(Sampled):
     """The system ``dx/dt = A x + W g``, ``phi = C x``, ``x(0) = W u(0)``, from `realize`.
 
     Attributes
@@ -100,16 +100,8 @@ class Realization(Immutable):
         return new
 
     @property
-    def dt(self) -> float:
-        return checks.time_step(self.t)
-
-    @property
     def order(self) -> int:
         return len(self.A)
-
-    @property
-    def resolved(self) -> Array:
-        return self._split.resolved
 
     @np.errstate(over="ignore", invalid="ignore")
     def predict(self, initial: ArrayLike, *, steps: int, forcing: Forcing = None) -> Array:
@@ -130,8 +122,8 @@ class Realization(Immutable):
         t = self.t[0] + self.dt * np.arange(checks.whole_number(steps, "steps", 0) + 1)
         u0, single = checks.initial_states(initial, self._split.N)
         g = checks.forcing_samples(forcing, t, *u0.shape)
-        for doubt in self._span.doubts(u0, g) if self._span else ():
-            warn(doubt)
+        if self._span:
+            self._span.warn_if_outside(u0, g)
         kicks = np.zeros((steps, 1, 1))
         if g is not None:
             (old, new), pushed = self._hold(), g @ self.W.T
@@ -291,8 +283,8 @@ class Realization(Immutable):
         if columns.ndim not in (1, 2) or len(columns) != N or columns.size == 0:
             raise ValueError(f"inputs must have shape ({N}, p), but has {columns.shape}.")
         columns = columns.reshape(N, -1)
-        for doubt in self._span.doubts(np.zeros((1, N)), columns.T[None]) if self._span else ():
-            warn(doubt)
+        if self._span:
+            self._span.warn_if_outside(np.zeros((1, N)), columns.T[None])
         old, new = (effect @ self.W @ columns for effect in self._hold())
         A, C = self.propagator.copy(), self.C.copy()
         return StateSpace(A, old + A @ new, C, C @ new, dt=self.dt)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, double, numbers, whole_number
+from ..checks import Array, double, memory_length, numbers, whole_number
 from ..diagnostics import refuse_if_large, silent
 from ..inverse.assemble import announce, assemble
 from ..inverse.equations import Equations
@@ -68,8 +68,7 @@ def _build(
 ) -> tuple[Equations, Markovian | None, Array, Array, int, float]:
     eq = equations(data, scheme)
     (steps, count, d), hidden = eq.S.shape, eq.hidden.shape[1]
-    if (lags := steps if lags is None else whole_number(lags, "lags", 1)) > steps:
-        raise ValueError(f"lags={lags} is more than the data's {steps} steps. Keep fewer.")
+    lags = steps if lags is None else memory_length(lags, steps)
     if time_varying and data.states is None:
         raise ValueError("A time-varying R needs full data here. See mz.fit_regularized.")
     refuse_if_large(
