@@ -39,6 +39,7 @@ lint: $(SETUP)
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+	.venv/bin/lint-imports --no-cache
 
 refresh: $(SETUP)
 	$(PY) -m tools.notebooks refresh $(NOTEBOOKS)

@@ -5,21 +5,21 @@ The names below, and those in the ``__all__`` of `mzlite.problems`, `mzlite.theo
 """
 
 from . import problems, theory
-from .denoising import denoise
-from .diagnostics import MZWarning
-from .inverse.accuracy import extrapolate_kernel, separate_R
-from .inverse.finite_memory import fit_finite_memory
-from .inverse.fit import fit
-from .inverse.regularized import fit_regularized
-from .linalg import relative_error
-from .loading import load
-from .model import Model
+from .data.snapshots import Snapshots, stack
+from .fitting.denoise import denoise
+from .fitting.extrapolation import extrapolate_kernel, separate_R
+from .fitting.finite_memory import fit_finite_memory
+from .fitting.greedy import fit
+from .fitting.realize import realize
+from .fitting.regularized import fit_regularized
+from .messages import MZWarning
+from .models.files import load
+from .models.model import Model
+from .models.realization import Realization
+from .models.reports import RealizationReport, Report
+from .numerics.linalg import relative_error
 from .problems.exact import exact_model
 from .problems.simulation import simulate
-from .report import Report
-from .snapshots import Snapshots, stack
-from .statespace.realization import Realization, RealizationReport
-from .statespace.realize import realize
 
 __version__ = "0.1.0"
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
-from ..linalg import relative_error
-from ..model import Model
-from ..snapshots import Snapshots
+from ..data.snapshots import Snapshots
+from ..models.model import Model
+from ..numerics.arrays import Array
+from ..numerics.linalg import relative_error
 from .exact import exact_model
 from .simulation import simulate
 from .spectral import differentiation_matrix, smooth_states

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..coordinates import make_split
-from ..diagnostics import refuse_if_large
-from ..linalg import expm
-from ..model import Model, Operators
-from ..report import Report
-from ..schemes import get_scheme
+from ..data import checks
+from ..data.coordinates import make_coordinates
+from ..messages import refuse_if_large
+from ..models.memory import MemoryEquation, Operators
+from ..models.model import Model
+from ..models.reports import Report
+from ..numerics.linalg import expm
+from ..numerics.schemes import get_scheme
 from .simulation import square_matrix
 
 
@@ -42,11 +43,13 @@ def exact_model(A: Any, t: ArrayLike, *, resolved: Any, scheme: str = "midpoint"
     times, theta, A = checks.uniform_times(t), get_scheme(scheme).theta, square_matrix(A)
     N, dt = A.shape[0], checks.time_step(times)
     refuse_if_large(10.0 * N**2, f"The exponential of {N} variables", "Fit partial data instead.")
-    split = make_split(resolved, N)
-    R, R_tilde, U, U_tilde = split.blocks(checks.numbers(A, "A"))
+    coordinates = make_coordinates(resolved, N)
+    R, R_tilde, U, U_tilde = coordinates.blocks(checks.numbers(A, "A"))
     propagator, B_on_grid = expm(dt * U_tilde), [R_tilde]
     for _ in times[2:]:
         B_on_grid.append(B_on_grid[-1] @ propagator)
     K, B = np.array(B_on_grid) @ U, np.array(B_on_grid) @ expm(theta * dt * U_tilde)
-    operators = Operators(R[None], K, B, R_tilde=R_tilde[None])
-    return Model._assemble(times, operators, split, scheme, Report(method="exact operators"), None)
+    equation = MemoryEquation(R[None], K, dt, get_scheme(scheme))
+    operators = Operators(equation, coordinates, B, R_tilde=R_tilde[None])
+    report = Report(method="exact operators")
+    return checks.from_checked(Model, t=times, operators=operators, span=None, report=report)

@@ -1,18 +1,17 @@
 """Accurate trajectories of the full system ``du/dt = A u + g``."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.integrate import DOP853
-from scipy.sparse.linalg import expm_multiply
+from scipy.integrate import solve_ivp
 
-from .. import checks
-from ..checks import Array, double
-from ..diagnostics import Progress, as_progress
-from ..linalg import expm, natural_units, own_random_state
+from ..data import checks
+from ..messages import as_progress
+from ..numerics.arrays import Array, Progress, chunks, double
+from ..numerics.linalg import expm, natural_units
 
 DENSE_SIZE = 1500  # up to here, a sparse A is quicker to exponentiate as a dense one
 
@@ -57,8 +56,8 @@ def simulate(
 
     Notes
     -----
-    A constant ``A`` without forcing is advanced by its exponential. All else goes to an explicit
-    Runge-Kutta method of order 8, which is slow on a very stiff system.
+    A constant ``A`` without forcing is advanced by its exponential, unless it is large and sparse.
+    All else goes to an explicit Runge-Kutta method of order 8, which is slow if A is very stiff.
     """
     times, show = checks.rising_times(t), as_progress(progress)
     if checks.is_uniform(times):
@@ -70,38 +69,35 @@ def simulate(
         )
     A0 = square_matrix(A(times[0]), "A(t)") if callable(A) else square_matrix(A)
     u0, single = checks.initial_states(initial, A0.shape[0])
-    if callable(A) or forcing is not None:
-        later = _runge_kutta(A if callable(A) else lambda _: A0, u0, times, forcing)
-    else:
-        later = _exponential(A0, u0, times)
     with np.errstate(over="ignore", invalid="ignore"):
-        for n, u in enumerate(later, 1):
-            if n == 1:
-                states = np.empty((len(times), *u0.shape), u.dtype)
-                states[0] = u0
-            states[n] = u
-            show("simulating", n / (len(times) - 1))
+        if callable(A) or forcing is not None or scipy.sparse.issparse(A0):
+            states = _runge_kutta(A if callable(A) else lambda _: A0, u0, times, forcing, show)
+        else:
+            states = _exponential(A0, u0, times, show)
     if not np.isfinite(states[-1]).all():
         raise ValueError("The solution overflows. Check the sign of A, or shorten t.")
     return states[:, 0] if single else states
 
 
-def _exponential(A: Any, u: Array, t: Array) -> Iterator[Array]:
+def _exponential(A: Array, u0: Array, t: Array, progress: Progress) -> Array:
     gaps = np.full(len(t) - 1, checks.time_step(t)) if checks.is_uniform(t) else np.diff(t)
+    states = np.empty((len(t), *u0.shape), np.result_type(A, u0))
+    states[0] = u0
     for n, dt in enumerate(gaps):
-        if scipy.sparse.issparse(A):
-            with own_random_state():
-                u = expm_multiply(dt * A, u.T).T
-        else:
-            if n == 0 or dt != gaps[n - 1]:
-                propagator = expm(dt * A)
-            u = u @ propagator.T
-        yield u
+        if n == 0 or dt != gaps[n - 1]:
+            propagator = expm(dt * A)
+        states[n + 1] = states[n] @ propagator.T
+        progress("simulating", (n + 1) / len(gaps))
+    return states
 
 
 def _runge_kutta(
-    A: Callable[[float], Any], u0: Array, t: Array, forcing: Callable[[float], ArrayLike] | None
-) -> Iterator[Array]:
+    A: Callable[[float], Any],
+    u0: Array,
+    t: Array,
+    forcing: Callable[[float], ArrayLike] | None,
+    progress: Progress,
+) -> Array:
     # Look at the inputs along the record, for their type and for the size of the solution.
     size, dtype = np.abs(u0).max(axis=0), u0.dtype
     for time in np.linspace(t[0], t[-1], 17):
@@ -126,14 +122,17 @@ def _runge_kutta(
 
     # The cap on the step keeps a short pulse of forcing from being jumped over.
     cap = 4 * np.diff(t).max()
-    solver = DOP853(rate, t[0], u0.astype(dtype).ravel(), t[-1], cap, rtol=1e-13, atol=atol)
-    for time in t[1:]:
-        if solver.t < time:
-            while solver.t < time:
-                if message := solver.step():
-                    raise ValueError(
-                        f"The integration failed at t = {solver.t:g}: {message} "
-                        "Check A and the forcing there."
-                    )
-            between = solver.dense_output()
-        yield between(time).reshape(u0.shape)
+    states = np.empty((len(t), *u0.shape), dtype)
+    states[0] = u0
+    for part in chunks(len(t) - 1, u0.size, entries=2**20):  # solve_ivp keeps copies of its result
+        times, y0 = t[part.start : part.stop + 1], states[part.start].ravel()
+        options = {"t_eval": times[1:], "max_step": cap, "rtol": 1e-13, "atol": atol}
+        result = solve_ivp(rate, times[[0, -1]], y0, "DOP853", **options)
+        if not result.success:
+            raise ValueError(
+                f"The integration failed after t = {times[len(result.t)]:g}: {result.message} "
+                "Check A and the forcing there."
+            )
+        states[part.start + 1 : part.stop + 1] = result.y.T.reshape(-1, *u0.shape)
+        progress("simulating", part.stop / (len(t) - 1))
+    return states

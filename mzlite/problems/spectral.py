@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..checks import Array, whole_number
+from ..data.checks import whole_number
+from ..numerics.arrays import Array
 
 
 def grid(N: int) -> Array:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, numbers
+from ..data.checks import numbers
+from ..numerics.arrays import Array
 
 
 def spring_chain(masses: ArrayLike, stiffnesses: ArrayLike, *, damping: ArrayLike = 0.0) -> Array:

@@ -1,6 +1,6 @@
 """Tools to examine the method: dense versions of its problems, their bounds, and baselines."""
 
-from ..volterra import convolve, fast_march, march
+from ..numerics.volterra import convolve, fast_march, march
 from .baselines import fit_memoryless, regress_A, two_time_kernel
 from .bounds import Conditioning, condition_bounds, condition_numbers, perturbation_bound
 from .dense import (

@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, double, numbers
-from ..coordinates import make_split
-from ..diagnostics import refuse_if_large, silent, warn
-from ..inverse.markovian import fit_markovian
-from ..linalg import expm, least_squares
-from ..model import Model, Operators
-from ..report import Report
-from ..schemes import get_scheme
-from ..snapshots import Snapshots, require_snapshots
-from .dense import equations
+from ..data.checks import from_checked, numbers
+from ..data.coordinates import make_coordinates
+from ..data.snapshots import Snapshots, changed, require_snapshots
+from ..diagnostics.residuals import relative_residual
+from ..findings import finding
+from ..fitting.stages import doubt_R, solve_R
+from ..messages import refuse_if_large, warn
+from ..models.memory import MemoryEquation, Operators
+from ..models.model import Model
+from ..models.reports import Report
+from ..numerics.arrays import Array, double, silent, squares
+from ..numerics.linalg import expm, least_squares
+from ..numerics.schemes import SCHEMES
+from .dense import unmerged_equations
 
 
 def require_full(data: Snapshots) -> None:
@@ -39,15 +43,16 @@ def fit_memoryless(
     Model
         With K and B zero.
     """
-    eq = equations(data, scheme)
+    eq = unmerged_equations(data, scheme)
     (steps, _, d), groups = eq.S.shape, data.steps if time_varying else 1
     pairs = zip(eq.S.reshape(groups, -1, d), eq.Z.reshape(groups, -1, d), strict=True)
     R = np.array([least_squares(S, Z, eq.precision)[0].T for S, Z in pairs])
-    no_B = np.zeros((steps, d, 0)), np.zeros((0, eq.hidden.shape[1]))
-    residual = eq.misfit(eq.without_R(R))
+    no_B = np.zeros((steps, d, 0)), np.zeros((0, eq.Phi_tilde_0.shape[1]))
+    equation = MemoryEquation(R, np.zeros((1, d, d)), eq.dt, eq.scheme)
+    operators = Operators(equation, data.coordinates, *no_B)
+    residual = relative_residual(np.sqrt(squares(eq.without_R(R))), eq.Z, eq.S, eq.dt)
     report = Report(method="memoryless fit", time_varying=bool(time_varying), residual=residual)
-    operators = Operators(R, np.zeros((1, d, d)), *no_B)
-    return Model._assemble(data.t, operators, data._split, scheme, report, None)
+    return from_checked(Model, t=data.t, operators=operators, span=None, report=report)
 
 
 def regress_A(data: Snapshots) -> Array:
@@ -59,14 +64,13 @@ def regress_A(data: Snapshots) -> Array:
     """
     require_full(data)
     assert data.states is not None
-    N = data._split.N
+    N = data.coordinates.N
     refuse_if_large(4.0 * data.steps * N**2, "A(t) at every step", "Use fewer steps.")
-    whole = data._replace(observed=double(data.states), _split=make_split(range(N), N))
-    fitted = fit_markovian(whole, get_scheme("midpoint"), True, silent)
-    for doubt in fitted.doubts:
-        warn(doubt)
-    if data._initial_factors.rank < N:
-        warn(f"The data has deficient rank, so A is not determined. Use {N} or more trajectories.")
+    whole = changed(data, observed=double(data.states), coordinates=make_coordinates(range(N), N))
+    fitted = solve_R(whole, SCHEMES["midpoint"], True, silent)
+    found = doubt_R(whole, SCHEMES["midpoint"], fitted)
+    warn(found + ([finding("undetermined-A", N=N)] if data.F_0.rank < N else []))
+    assert fitted.R is not None
     return fitted.R
 
 
@@ -89,7 +93,7 @@ def two_time_kernel(A: ArrayLike, dt: float, *, resolved: Any) -> Array:
     samples = double(numbers(A, "A"))
     if samples.ndim != 3 or samples.shape[1] != samples.shape[2]:
         raise ValueError(f"A must have shape (steps, N, N), but has {samples.shape}.")
-    split, steps = make_split(resolved, samples.shape[1]), len(samples)
+    split, steps = make_coordinates(resolved, samples.shape[1]), len(samples)
     d = split.d
     refuse_if_large(float(steps * d) ** 2, "K(t, s)", "Use fewer steps.")
     _, R_tilde, U, U_tilde = zip(*map(split.blocks, samples), strict=True)

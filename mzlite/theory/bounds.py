@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_simpson
 from scipy.special import logsumexp
 
-from ..checks import Array, double, initial_states, numbers, uniform_times
-from ..coordinates import make_split
-from ..diagnostics import refuse_if_large
-from ..inverse.markovian import regression
+from ..data.checks import initial_states, numbers, uniform_times
+from ..data.coordinates import make_coordinates
+from ..data.snapshots import Snapshots
+from ..messages import refuse_if_large
+from ..numerics.arrays import Array, double
+from ..numerics.schemes import get_scheme
 from ..problems.simulation import simulate, square_matrix
-from ..schemes import get_scheme
-from ..snapshots import Snapshots
 from .baselines import require_full
 from .dense import step_design
 
@@ -48,7 +48,7 @@ def condition_numbers(data: Snapshots, *, scheme: str = "backward-euler") -> Con
     """
     require_full(data)
     refuse_if_large(3.0 * data.steps * data.initial.size, "The stacked F^R", "Use fewer steps.")
-    F, _ = regression(data, get_scheme(scheme), slice(0, data.steps))
+    F = get_scheme(scheme).sample(double(np.asarray(data.states)))
     march = _cond(step_design(data, scheme=scheme))
     return Conditioning(_cond(F), float(_cond(np.concatenate(F))), float(march))
 
@@ -75,7 +75,7 @@ def condition_bounds(A: Any, initial: ArrayLike, t: ArrayLike, *, resolved: Any)
     times = uniform_times(t)
     N = square_matrix(A(times[0]) if callable(A) else A).shape[0]
     refuse_if_large(10.0 * N**2, f"The propagator of {N} variables", "Use a smaller system.")
-    split, kappa = make_split(resolved, N), _cond(initial_states(initial, N)[0])
+    split, kappa = make_coordinates(resolved, N), _cond(initial_states(initial, N)[0])
     if split.V is not None:
         raise ValueError("The bounds hold for resolved indices. Change variables so that C is one.")
 

@@ -3,22 +3,24 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, double, memory_length, numbers, whole_number
-from ..diagnostics import refuse_if_large, silent
-from ..inverse.assemble import announce, assemble
-from ..inverse.equations import Equations
-from ..inverse.markovian import Markovian, fit_markovian
-from ..linalg import PseudoInverse, least_squares
-from ..model import Model
-from ..schemes import first_weighted, get_scheme
-from ..snapshots import Snapshots, require_snapshots
-from ..volterra import toeplitz
+from ..data.checks import memory_length, numbers, whole_number
+from ..data.snapshots import Snapshots, equations, require_snapshots
+from ..diagnostics.residuals import doubt_replay
+from ..diagnostics.snapshots import doubt_noise, doubt_rank
+from ..fitting.stages import Markovian, conclude, doubt_R, measure, solve_R, to_operators
+from ..messages import refuse_if_large
+from ..models.model import Model
+from ..numerics.arrays import Array, double, first_weighted, silent
+from ..numerics.linalg import PseudoInverse, least_squares
+from ..numerics.schemes import get_scheme
+from ..numerics.volterra import toeplitz
+from ..solvers.equations import Equations
 
 
-def equations(data: Snapshots, scheme: str) -> Equations:
+def unmerged_equations(data: Snapshots, scheme: str) -> Equations:
     """Return the known matrices, with one row for each of the data's trajectories."""
     require_snapshots(data)
-    return Equations.of(data, get_scheme(scheme), reduce=False)
+    return equations(data, get_scheme(scheme), merge=False)
 
 
 def numerical_rank(F: ArrayLike) -> int:
@@ -35,8 +37,8 @@ def step_design(data: Snapshots, *, scheme: str = "midpoint") -> Array:
 
     Its columns multiply the newest ``dt K.T`` and ``B.T``.
     """
-    eq = equations(data, scheme)
-    return np.hstack([eq.S[0], eq.newest_B(1)])
+    eq = unmerged_equations(data, scheme)
+    return np.hstack([eq.S[0], eq.V])
 
 
 def partial_design(data: Snapshots, n: int, *, scheme: str = "midpoint") -> Array:
@@ -44,7 +46,7 @@ def partial_design(data: Snapshots, n: int, *, scheme: str = "midpoint") -> Arra
 
     Its columns multiply ``R[n].T``, ``dt K[n].T`` and ``B[n].T``.
     """
-    S = equations(data, scheme).S
+    S = unmerged_equations(data, scheme).S
     return np.hstack([S[_step(n, 1, data)], step_design(data, scheme=scheme)])
 
 
@@ -53,8 +55,8 @@ def nonstationary_design(data: Snapshots, n: int, *, scheme: str = "midpoint") -
 
     Its columns are the hidden initial states, then the resolved samples of steps 0 to n.
     """
-    eq = equations(data, scheme)
-    return np.hstack([eq.hidden, *eq.S[: _step(n, 0, data) + 1]])
+    eq = unmerged_equations(data, scheme)
+    return np.hstack([eq.Phi_tilde_0, *eq.S[: _step(n, 0, data) + 1]])
 
 
 def _step(n: int, least: int, data: Snapshots) -> int:
@@ -65,9 +67,10 @@ def _step(n: int, least: int, data: Snapshots) -> int:
 
 def _build(
     data: Snapshots, scheme: str, time_varying: bool, lags: int | None
-) -> tuple[Equations, Markovian | None, Array, Array, int, float]:
-    eq = equations(data, scheme)
-    (steps, count, d), hidden = eq.S.shape, eq.hidden.shape[1]
+) -> tuple[Equations, Markovian, Array, int]:
+    """Return the equations, the first stage, the matrix of the global problem, and its lags."""
+    eq = unmerged_equations(data, scheme)
+    (steps, count, d), hidden = eq.S.shape, eq.Phi_tilde_0.shape[1]
     lags = steps if lags is None else memory_length(lags, steps)
     if time_varying and data.states is None:
         raise ValueError("A time-varying R needs full data here. See mz.fit_regularized.")
@@ -76,18 +79,15 @@ def _build(
         f"The global problem, of {steps * count} x {lags * d + steps * hidden} entries,",
         "Use fewer steps, or mz.fit or mz.fit_finite_memory, which never form it.",
     )
-    markovian, L, w0 = None, eq.Z, 1.0
-    if data.states is not None:
-        markovian = fit_markovian(data, eq.scheme, time_varying, silent)
-        L, w0 = eq.without_R(markovian.R), eq.scheme.w0
+    first = solve_R(data, eq.scheme, time_varying, silent)
     F_K = toeplitz(eq.S, steps)[:, : lags * d]
-    F_K[:, :d] *= w0
-    F_B = toeplitz(eq.hidden[None], steps)
+    F_K[:, :d] *= first.w0(eq.scheme)
+    F_B = toeplitz(eq.Phi_tilde_0[None], steps)
     if eq.H is not None:
         kicks = toeplitz(np.broadcast_to(eq.H, (steps, count, hidden)), steps)
         kicks[:, :hidden] *= eq.scheme.b0
         F_B = F_B + kicks
-    return eq, markovian, np.hstack([F_K, F_B]), L, lags, w0
+    return eq, first, np.hstack([F_K, F_B]), lags
 
 
 def global_problem(
@@ -118,8 +118,8 @@ def global_problem(
     ValueError
         If solving it would take more than 2 GB.
     """
-    _, _, F, L, _, _ = _build(data, scheme, time_varying, lags)
-    return F, np.concatenate(L)
+    eq, first, F, _ = _build(data, scheme, time_varying, lags)
+    return F, np.concatenate(first.rest(eq))
 
 
 def fit_global(
@@ -130,11 +130,16 @@ def fit_global(
     lags: int | None = None,
 ) -> Model:
     """Solve `global_problem`, which takes the same arguments, and return the `Model`."""
-    eq, markovian, F, L, lags, w0 = _build(data, scheme, time_varying, lags)
-    d, hidden = data._split.d, eq.hidden.shape[1]
-    X, _ = least_squares(F, np.concatenate(L), data._precision)
+    eq, first, F, lags = _build(data, scheme, time_varying, lags)
+    L, d, hidden = first.rest(eq), data.coordinates.d, eq.Phi_tilde_0.shape[1]
+
+    X, _ = least_squares(F, np.concatenate(L), data.precision)
     M, Bt = X[: lags * d].reshape(lags, d, d), X[lags * d :].reshape(data.steps, hidden, d)
-    kernels = eq.complete(L, first_weighted(M, w0), Bt, np.eye(hidden))
+    kernels = eq.complete(L, first_weighted(M, first.w0(eq.scheme)), Bt, np.eye(hidden))
+    operators = to_operators(data, eq, first, kernels)
+
+    facts, found = measure(data, eq, first, kernels, operators), doubt_R(data, eq.scheme, first)
+    found += doubt_rank(data, eq.F_KB) + doubt_noise(data)
+    found += doubt_replay("diverged-short-memory", facts["replay_error"], facts["residual"])
     method = "dense global solve"
-    model = assemble(data, eq, markovian, kernels, method=method, time_varying=bool(time_varying))
-    return announce(model, data, failure="The model has diverged from the data: {}. Add lags.")
+    return conclude(data, operators, found, method=method, time_varying=bool(time_varying), **facts)

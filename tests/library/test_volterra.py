@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mzlite.inverse.finite_memory import memory_operator
+from mzlite.solvers.finite_memory import memory_operator, with_noise_terms
 from mzlite.theory import convolve, fast_march, march
 from tests.library.support import error
 
@@ -65,6 +65,7 @@ def test_a_late_pulse_is_not_mistaken_for_growth():
 @given(st.integers(1, 20), st.sampled_from([0, 3]), st.sampled_from([0, 0.5, 1]), st.booleans())
 def test_memory_operator_passes_the_dot_test(lags, r, weight, is_complex):
     S, hidden, H = draw(lags, is_complex, (20, 4, 2), (4, r), (20, 4, r))
-    operator = memory_operator(S, lags, weight, hidden, H, weight)
+    operator = memory_operator(S, lags, weight, 2)
+    operator = with_noise_terms(operator, hidden, H, weight) if r else operator
     y, x = draw(0, is_complex, *operator.shape)
     assert np.vdot(y, operator @ x) == pytest.approx(np.vdot(operator.H @ y, x), abs=1e-10)

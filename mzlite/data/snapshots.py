@@ -1,0 +1,307 @@
+"""The data: trajectories sampled on a uniform grid, checked once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..numerics.arrays import EPS, Array, chunks, column_scales, double, frozen, rms
+from ..numerics.linalg import PseudoInverse
+from ..numerics.schemes import Scheme
+from ..solvers.equations import Equations
+from . import checks
+from .checks import EPS_SINGLE, Forcing
+from .coordinates import Coordinates, make_coordinates
+from .noise import leftover_noise, noise_sigma, roughness
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Snapshots:
+    """Full data: every variable of each trajectory, at each time.
+
+    For the resolved variables alone, use `Snapshots.partial`.
+
+    Parameters
+    ----------
+    t : (steps + 1,) array_like
+        Evenly spaced times.
+    states : (steps + 1, trajectory, N) array_like
+        Two axes stand for a single trajectory. The array is read in place, in chunks, and may
+        be a `numpy.memmap`: leave it unchanged while these snapshots are in use.
+    resolved : (d,) indices or (d, N) array_like
+        The variables to watch, in the order in which results come back (also one integer, a
+        range or a boolean mask), or a matrix ``C`` of outputs ``C @ u``.
+    forcing : callable or array_like, optional
+        A function of time that returns ``(N,)`` or ``(trajectory, N)``, or its samples on ``t``.
+
+    Attributes
+    ----------
+    t : (steps + 1,) ndarray
+    dt : float
+    steps : int
+    resolved : (d,) indices or (d, N) ndarray
+    observed : (steps + 1, trajectory, d) ndarray
+        The resolved snapshots.
+    initial : (trajectory, N) ndarray
+        The full initial states.
+    states : (steps + 1, trajectory, N) ndarray or None
+        None for partial data.
+    forcing : (steps + 1, 1 or trajectory, N) ndarray or None
+        None if there is none, or it is zero.
+    """
+
+    t: Array
+    observed: Array
+    initial: Array
+    states: Array | None
+    forcing: Array | None
+    coordinates: Coordinates
+    precision: float  # the relative rounding error of the numbers as they came
+    removed_noise: float | None = None  # set by denoise
+
+    def __init__(
+        self, t: ArrayLike, states: ArrayLike, *, resolved: Any, forcing: Forcing = None
+    ) -> None:
+        times = checks.uniform_times(t)
+        u = checks.trajectories(states, "states", len(times))
+        coordinates = make_coordinates(resolved, u.shape[2])
+        observed = [coordinates.observe(double(u[n])) for n in chunks(len(u), u[0].size)]
+        vars(self).update(
+            t=times,
+            observed=frozen(np.concatenate(observed)),
+            initial=frozen(np.array(double(u[0]))),
+            states=frozen(u),
+            forcing=checks.forcing_samples(forcing, times, *u[0].shape),
+            coordinates=coordinates,
+            precision=_precision(u),
+        )
+
+    @classmethod
+    def partial(
+        cls,
+        t: ArrayLike,
+        observed: ArrayLike,
+        initial: ArrayLike,
+        *,
+        resolved: Any,
+        forcing: Forcing = None,
+    ) -> Self:
+        """Make partial data: the resolved variables at each time, and the full initial states.
+
+        Parameters
+        ----------
+        t, resolved, forcing
+            As for `Snapshots`.
+        observed : (steps + 1, trajectory, d) array_like
+            ``observed[0]`` must agree with ``initial`` to within the noise. The initial states
+            count as exact, so their resolved part replaces it.
+        initial : (trajectory, N) array_like
+
+        Returns
+        -------
+        Snapshots
+        """
+        times = checks.uniform_times(t)
+        Phi = checks.trajectories(observed, "observed", len(times))
+        u0, _ = checks.initial_states(initial, None)
+        if Phi.shape[1] != len(u0):
+            raise ValueError(
+                f"observed, of shape {Phi.shape}, has {Phi.shape[1]} trajectories, but initial, "
+                f"of shape {u0.shape}, has {len(u0)}. Their axes must be (time, trajectory, "
+                "variable) and (trajectory, variable)."
+            )
+        coordinates = make_coordinates(resolved, u0.shape[1])
+        if Phi.shape[2] != coordinates.d:
+            raise ValueError(
+                f"observed has {Phi.shape[2]} variables along its last axis, but resolved names "
+                f"{coordinates.d}. Pass the resolved variables alone; for full states, use "
+                "mz.Snapshots."
+            )
+        single = np.asarray(initial).dtype in (np.float32, np.complex64)
+        data = checks.from_checked(
+            cls,
+            t=times,
+            observed=frozen(np.concatenate([coordinates.observe(u0)[None], double(Phi[1:])])),
+            initial=frozen(np.array(u0)),
+            states=None,
+            forcing=checks.forcing_samples(forcing, times, *u0.shape),
+            coordinates=coordinates,
+            precision=max(_precision(Phi), EPS_SINGLE if single else EPS),
+        )
+        _refuse_contradiction(data, double(Phi[0]))
+        return data
+
+    @property
+    def dt(self) -> float:
+        return checks.time_step(self.t)
+
+    @property
+    def steps(self) -> int:
+        return len(self.t) - 1
+
+    @property
+    def resolved(self) -> Array:
+        return self.coordinates.resolved
+
+    @cached_property
+    def noise(self) -> float:
+        """The noise found in the resolved snapshots, relative to their root mean square.
+
+        After `denoise`, it is the level that was found before cleaning.
+        """
+        if self.removed_noise is not None:
+            return self.removed_noise
+        sigma = noise_sigma(self.observed, self.causes)
+        size = column_scales(self.observed) / np.sqrt(self.observed[..., 0].size)
+        return float(np.sqrt(np.mean((sigma / size) ** 2)))
+
+    @property
+    def noise_floor(self) -> float:
+        """The most relative error that rounding or a tight ODE solver would leave."""
+        return max(limits.NOISE, limits.SAFETY * self.precision)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.noise > self.noise_floor
+
+    @property
+    def G(self) -> Array | None:
+        """The resolved part of the forcing."""
+        return None if self.forcing is None else self.coordinates.observe(self.forcing)
+
+    @cached_property
+    def F_0(self) -> PseudoInverse:
+        """The factored matrix of initial states."""
+        return PseudoInverse(self.initial, self.precision)
+
+    @cached_property
+    def causes(self) -> PseudoInverse | None:
+        """The factored matrix in whose range every clean snapshot lies, if one is known."""
+        if self.forcing is None:
+            return self.F_0
+        if (self.forcing != self.forcing[:, :1]).any():
+            return None
+        shared = np.ones((len(self.initial), 1))
+        return PseudoInverse(np.hstack([self.initial, shared]), self.precision)
+
+    def to_partial(self) -> Self:
+        """Return the same data without the hidden variables after the first time."""
+        return changed(self, states=None)
+
+    def __repr__(self) -> str:
+        kind = "partial" if self.states is None else "full"
+        forced = "" if self.forcing is None else ", forced"
+        d, N = self.coordinates.d, self.coordinates.N
+        return (
+            f"<Snapshots: {kind} data{forced}, {len(self.initial)} trajectories, {self.steps} "
+            f"steps of {self.dt:.4g}, {d} of {N} variables resolved>"
+        )
+
+
+def changed(data: Snapshots, **changes: Any) -> Any:
+    """Return a copy of ``data`` with these fields changed, unchecked, and nothing cached."""
+    kept = {field.name: getattr(data, field.name) for field in fields(data)}
+    return checks.from_checked(type(data), **kept | changes)
+
+
+def at_twice_the_step(data: Snapshots) -> Snapshots:
+    """Return every second snapshot."""
+    sampled = {name: getattr(data, name) for name in ("t", "observed", "states", "forcing")}
+    return changed(data, **{name: x[::2] for name, x in sampled.items() if x is not None})
+
+
+def equations(data: Snapshots, scheme: Scheme, *, merge: bool = True) -> Equations:
+    """Sample the data as the scheme does; ``merge`` combines dependent trajectories."""
+    Phi, Phi_tilde_0, H = data.observed, data.coordinates.hide(data.initial), None
+    if data.forcing is not None:
+        H = scheme.impulses(data.coordinates.hide(data.forcing), data.dt)
+        H = H if H.any() else None
+    elif merge and 0 < data.F_0.rank < min(data.initial.shape):
+        # Dependent trajectories differ only by their errors, which must not pass for rank.
+        mixtures = data.F_0.U.conj().T
+        Phi, Phi_tilde_0 = mixtures @ Phi, mixtures @ Phi_tilde_0
+    Z, S = scheme.rates(Phi, data.G, data.dt), scheme.sample(Phi)
+    return Equations(Z, S, Phi_tilde_0, H, data.dt, scheme, data.precision)
+
+
+def _refuse_contradiction(data: Snapshots, first: Array) -> None:
+    """Raise if the first observation is further from the initial states than noise explains."""
+    early = data.observed[:64]
+    gap, allowed = rms((first - early[0])[None]), limits.FIRST_SAMPLE * rms(early)
+    if (gap <= allowed).all():
+        return
+    sigma = roughness(early, min(4, max(1, data.steps // 2)))
+    if data.causes and (leftover := leftover_noise(early[1:], data.causes)) is not None:
+        sigma = np.minimum(sigma, leftover)
+    if (wrong := gap > limits.DEVIATIONS * sigma + allowed).any():
+        j = int(wrong.argmax())
+        raise ValueError(
+            f"observed[0] contradicts initial: resolved variable {j} differs by {gap[j]:.2g}, "
+            f"where the noise is at most about {sigma[j]:.1g}. Check that both list the "
+            "trajectories in the same order, that the columns of observed follow resolved, "
+            "and that observed starts at the initial time."
+        )
+
+
+def require_snapshots(data: Snapshots) -> None:
+    """Raise unless ``data`` is a `Snapshots`."""
+    if not isinstance(data, Snapshots):
+        raise ValueError(
+            f"data must be a Snapshots, not {type(data).__name__}. "
+            "Make one with mz.Snapshots(t, states, resolved=...)."
+        )
+
+
+def _precision(x: Array) -> float:
+    """Return the rounding error of ``x``, which may have passed through single precision."""
+    if x.dtype == np.float16:
+        return float(np.finfo(np.float16).eps)
+    sample = double(x[1:3])
+    with np.errstate(over="ignore"):
+        single = sample.any() and np.array_equal(sample, sample.astype(np.complex64))
+    return EPS_SINGLE if single else EPS
+
+
+def stack(trajectories: Iterable[Any]) -> Array:
+    """Join separate trajectories into one array.
+
+    Parameters
+    ----------
+    trajectories : iterable
+        ``(time, variable)`` arrays, or results of `scipy.integrate.solve_ivp`, all sampled at
+        the same times.
+
+    Returns
+    -------
+    (time, trajectory, variable) ndarray
+    """
+    arrays: list[Array] = []
+    grid = None
+    for i, item in enumerate(trajectories):
+        if isinstance(item, dict) and {"t", "y"} <= item.keys():
+            if not item.get("success", True):
+                raise ValueError(f"solve_ivp failed on trajectory {i}: {item['message']}")
+            grid = item["t"] if grid is None else grid
+            if len(grid) != len(item["t"]) or not np.allclose(item["t"], grid, 1e-9, 0):
+                raise ValueError(
+                    f"Trajectory {i} has other times, or another length, than those before it. "
+                    "Pass the same t_eval to every solve_ivp call."
+                )
+            item = np.transpose(item["y"])
+        x = checks.numbers(item, f"trajectory {i}", ("time", "variable"))
+        if x.ndim != 2:
+            raise ValueError(f"Trajectory {i} has shape {x.shape}; it needs (time, variable).")
+        if arrays and x.shape != arrays[0].shape:
+            raise ValueError(
+                f"The trajectories have unequal length or size: number {i} has shape {x.shape} and "
+                f"number 0 has {arrays[0].shape}. Sample all at the same times, or cut them to "
+                "the shortest."
+            )
+        arrays.append(x)
+    if not arrays:
+        raise ValueError("There are no trajectories to stack. Pass a list of at least one.")
+    return np.stack(arrays, axis=1)

@@ -1,0 +1,144 @@
+"""Every doubt that the library can raise: a code for programs, and a message for people.
+
+A message names the cause and the remedy. The book's table of warnings is made from this list.
+"""
+
+from typing import Any, NamedTuple
+
+
+class Finding(NamedTuple):
+    """One doubt about one result."""
+
+    code: str
+    message: str
+
+
+def finding(code: str, **facts: Any) -> Finding:
+    """Return the finding of this code, with the facts written into its message."""
+    return Finding(code, MESSAGES[code].format(**facts))
+
+
+def recorded(findings: list[Finding]) -> dict[str, Any]:
+    """Return the fields in which a report keeps its findings."""
+    return {
+        "warnings": tuple(message for _, message in findings),
+        "codes": tuple(code for code, _ in findings),
+    }
+
+
+FITTING = {
+    "few-trajectories": (
+        "The data has rank {rank}, from {count} trajectories, but the state has {N} variables. "
+        "This is the model of least norm: it holds inside the span of the training states, and "
+        "its operators are not the true ones. For those, use at least {N} independent "
+        "trajectories, with the axes (time, trajectory, variable)."
+    ),
+    "singular-step": (
+        "The matrix of each step is singular or ill-conditioned (rank {rank} of {N}), so the "
+        "model may be inaccurate. Use more varied initial states or a smaller step; with a "
+        "matrix C, rescale the variables to similar sizes."
+    ),
+    "noise": (
+        "The snapshots carry noise of about {noise:.1g} of their size, which the fit amplifies "
+        "in K. Clean them first: mz.fit(mz.denoise(data)). A nonlinear system, a missing forcing "
+        "or a step that is far too coarse can look the same."
+    ),
+    "coarse-step": (
+        "The step is too coarse for the kernel: the error in K {size}. Predictions without "
+        "forcing may still be accurate. To trust K, sample at a smaller step."
+    ),
+    "varying-R": (
+        "A constant R leaves {share:.0%} of the resolved rate of change unexplained. If the "
+        "dynamics change with time, pass time_varying=True. Otherwise check that the forcing is "
+        "given, that the system is linear, and that the noise is small."
+    ),
+    "varying-A": (
+        "These snapshots are not those of a constant A, so this R and K are not the true ones. "
+        "If the dynamics change with time, pass time_varying=True; if they were forced, say how."
+    ),
+    "rank-collapse": (
+        "The snapshots lose rank as time passes, as they do under strong diffusion, so the "
+        "later R[n] and the kernels are not determined. Shorten the record, force each "
+        "trajectory differently, or use time_varying=False if A is constant."
+    ),
+    "diverged": (
+        "The march diverged: {symptom}. Try mz.denoise on noisy data, more trajectories, or a "
+        "shorter record; for a constant A, mz.realize needs no march."
+    ),
+    "diverged-regularized": (
+        "The march diverged: {symptom}. Make lambda_K much smaller than lambda_R, or leave both "
+        'at "auto"; clean noisy data with mz.denoise.'
+    ),
+    "diverged-short-memory": (
+        "The model has diverged from the data: {symptom}. Keep more lags, or use mz.fit."
+    ),
+    "zero-penalty": (
+        "With {name} zero the minimizer need not be unique, and round-off or noise may choose "
+        'the operators. Use a positive value, or "auto".'
+    ),
+    "iteration-limit": (
+        "LSQR was stopped after {count} iterations, short of tol. Set max_iterations yourself, "
+        "to go on or to accept an early stop."
+    ),
+    "noise-unknown": (
+        "With under 31 steps and no spare trajectories, noise cannot be told from signal: the "
+        "data was left as it is. Give a weight, or more data."
+    ),
+    "doubtful-extrapolation": (
+        "The extrapolated kernel may be wrong: it needs clean data, N independent trajectories "
+        "and a step that resolves K. See the report of mz.fit(data)."
+    ),
+    "doubtful-R": "The separated R rests on a doubtful kernel, and may be wrong. See model.report.",
+    "undetermined-A": (
+        "The data has deficient rank, so A is not determined. Use {N} or more trajectories."
+    ),
+}
+
+REALIZING = {
+    "poor-replay": (
+        "The realization misses its own training data by {error:.1g}, more than the noise "
+        "explains: this is not the data of a constant A, or {other}. Do not forecast with it. "
+        "For time-varying dynamics use mz.fit with time_varying=True."
+    ),
+    "unstable-mode": (
+        "The realization has an unstable mode that the data does not support, so a long "
+        "forecast may blow up. Lower the order, or train on a longer record."
+    ),
+    "few-steps": (
+        "The record is too short to show more than {order} states, and the system may have "
+        "more: a forecast may be wrong. Train on more steps."
+    ),
+    "narrow-span": (
+        "The initial states have rank {rank}, but the state has {N} variables. The realization "
+        "predicts inside their span only. Add trajectories to widen it."
+    ),
+    "doubtful-kernel": "The kernel may be wrong. {cause}",
+}
+
+PREDICTING = {
+    "outside-span": (
+        "{what} lies outside the span of the training states (by {share:.1g} of its size), where "
+        "nothing was learned: the prediction may be wrong. Add training trajectories that start "
+        "in that direction."
+    ),
+    "forced-stand-in": (
+        "This model is time-varying, and its stationary kernels only stand in for the true ones: "
+        "the response to a forcing may be wrong unless the forcing is like that of the training "
+        "data. Check it against a simulated or measured case."
+    ),
+    "overflow": "The prediction diverged and overflowed. See the report, or take fewer steps.",
+    "horizon": (
+        "Beyond about {steps} steps the forecast depends on states that the training record "
+        "barely shows, and may be wrong. Train on a longer record."
+    ),
+    "foreign-history": (
+        "No state of this system explains the history: {share:.0%} is left over. Check its axes "
+        "and its step, and that it is unforced and of the same system."
+    ),
+    "short-window": (
+        "The window is too short to determine the future: {length} samples leave a relative "
+        "uncertainty of about {doubt:.1g}. Give a longer history."
+    ),
+}
+
+MESSAGES = FITTING | REALIZING | PREDICTING

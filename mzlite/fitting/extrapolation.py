@@ -1,0 +1,80 @@
+"""Better operators from the same data, by extrapolation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import limits
+from ..data.checks import from_checked
+from ..data.snapshots import Snapshots, at_twice_the_step, require_snapshots
+from ..diagnostics.kernel import later_lags
+from ..findings import finding
+from ..messages import warn
+from ..models.model import Model
+from ..numerics.arrays import Array
+from ..numerics.schemes import SCHEMES
+from ..solvers.greedy import continue_to_lag_0
+
+
+def extrapolate_kernel(data: Snapshots) -> tuple[Array, Array]:
+    """Return a fourth-order memory kernel, by Richardson extrapolation of two midpoint fits.
+
+    Parameters
+    ----------
+    data : Snapshots
+        Clean data of a constant ``A``, full or partial, with at least 10 steps.
+
+    Returns
+    -------
+    lags : (steps // 2,) ndarray
+        The time lags ``0, 2 dt, 4 dt, ...``
+    K : (steps // 2, d, d) ndarray
+        The kernel there. Lag 0, which no fit gives well, is continued from the next four.
+
+    Warns
+    -----
+    MZWarning
+        If the data is noisy or of deficient rank, or the two fits differ too much.
+    """
+    require_snapshots(data)
+    if data.steps < 10:
+        raise ValueError(f"Extrapolation needs 10 steps, and the data has {data.steps}.")
+    coarse = later_lags(at_twice_the_step(data), SCHEMES["midpoint"])
+    fine = later_lags(data, SCHEMES["midpoint"])[::2][: len(coarse)]
+    K = (4 * fine - coarse) / 3
+    K[0] = continue_to_lag_0(K)
+    settled = np.linalg.norm(fine - coarse) / 3 <= limits.KERNEL_ERROR * np.linalg.norm(fine)
+    if data.is_noisy or data.F_0.rank < data.coordinates.N or not settled:
+        warn([finding("doubtful-extrapolation")])
+    return 2 * data.dt * np.arange(len(K)), K
+
+
+def separate_R(model: Model) -> Model:
+    """Take ``K[0]`` out of an R that has absorbed it, by continuing the kernel to lag 0.
+
+    Parameters
+    ----------
+    model : Model
+        Fitted to partial data, with at least 5 lags. Any other model is returned as it is.
+
+    Returns
+    -------
+    Model
+        It predicts the same, but its R is of the scheme's order, where the sum was first-order.
+
+    Warns
+    -----
+    MZWarning
+        If the fit gave warnings: R is then no better than the kernel.
+    """
+    if not model.report.absorbed_K0:
+        return model
+    if len(model.K) < 5:
+        raise ValueError(f"Separating R needs 5 lags, and the model has {len(model.K)}. Fit more.")
+    K_0, old = continue_to_lag_0(model.K), model.operators.equation
+    R, K = old.R - old.scheme.w0 * old.dt * K_0, np.concatenate([K_0[None], old.K[1:]])
+    operators = replace(model.operators, equation=replace(old, R=R, K=K))
+    report = replace(model.report, absorbed_K0=False)
+    if report.warnings or (report.noise or 0.0) > limits.NOISE:
+        warn([finding("doubtful-R")])
+    return from_checked(Model, t=model.t, operators=operators, span=model.span, report=report)

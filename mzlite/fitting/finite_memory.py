@@ -1,0 +1,86 @@
+"""The fit of a short kernel."""
+
+import itertools
+from numbers import Real
+
+from ..data.checks import memory_length, whole_number
+from ..data.snapshots import Snapshots, equations, require_snapshots
+from ..diagnostics.residuals import doubt_replay
+from ..diagnostics.snapshots import doubt_noise, doubt_rank
+from ..findings import finding
+from ..messages import as_progress
+from ..models.model import Model
+from ..numerics.arrays import Progress
+from ..numerics.schemes import get_scheme
+from ..solvers.finite_memory import finite_memory
+from .stages import conclude, doubt_R, measure, solve_R, to_operators
+
+ITERATION_LIMIT = 20_000
+
+
+def fit_finite_memory(
+    data: Snapshots,
+    *,
+    lags: int,
+    scheme: str = "midpoint",
+    time_varying: bool = False,
+    max_iterations: int | None = None,
+    tol: float = 1e-14,
+    progress: bool | Progress = False,
+) -> Model:
+    """Learn a model whose memory ends after ``lags`` steps, by matrix-free LSQR.
+
+    Parameters
+    ----------
+    data : Snapshots
+        Full data, or partial data with a constant R, which then absorbs ``K[0]``.
+    lags : int
+        Keep ``K[0]`` to ``K[lags - 1]``; from 1 to the number of steps. B keeps every step.
+    scheme, time_varying, progress
+        As for `fit`.
+    max_iterations : int, optional
+        Stop LSQR here. Stopping early regularizes, and can predict better than the minimizer.
+        By default LSQR runs until it converges, and warns if 20,000 iterations are too few.
+    tol : float
+        LSQR's ``atol`` and ``btol``.
+
+    Returns
+    -------
+    Model
+        ``report.converged`` says whether LSQR converged or was stopped.
+
+    Notes
+    -----
+    This minimizes the sum over all steps of the squared residual of the resolved equation.
+    """
+    require_snapshots(data)
+    lags = memory_length(lags, data.steps)
+    limit = ITERATION_LIMIT if max_iterations is None else max_iterations
+    limit = whole_number(limit, "max_iterations", 1)
+    if not isinstance(tol, Real) or not 0 <= float(tol) < 1:
+        raise ValueError(f"tol must be a number from 0 up to, but below, 1; it is {tol!r}.")
+    if time_varying and data.states is None:
+        raise ValueError(
+            "Finite memory with time_varying=True needs full data, since partial data does not "
+            "determine a varying R. Use mz.fit_regularized, or a constant R."
+        )
+    eq, show, done = equations(data, get_scheme(scheme)), as_progress(progress), itertools.count()
+
+    first = solve_R(data, eq.scheme, time_varying, show)
+    L, w0 = first.rest(eq), first.w0(eq.scheme)
+    unknowns, stop, iterations = finite_memory(
+        eq, L, lags, w0, limit, float(tol), lambda: show("LSQR", next(done) / limit)
+    )
+    show("LSQR", 1.0)
+    kernels = eq.complete(L, *unknowns)
+    operators = to_operators(data, eq, first, kernels)
+
+    facts, found = measure(data, eq, first, kernels, operators), doubt_R(data, eq.scheme, first)
+    converged = stop < 6
+    if max_iterations is None and not converged:
+        found.append(finding("iteration-limit", count=limit))
+    found += doubt_rank(data, eq.F_KB) + doubt_noise(data)
+    found += doubt_replay("diverged-short-memory", facts["replay_error"], facts["residual"])
+
+    facts |= {"time_varying": bool(time_varying), "iterations": iterations, "converged": converged}
+    return conclude(data, operators, found, method="finite memory by LSQR", **facts)

@@ -1,0 +1,107 @@
+"""The stages that the fits of R, K and B share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.checks import from_checked
+from ..data.coordinates import Span
+from ..data.snapshots import Snapshots
+from ..diagnostics.residuals import relative_residual, replay_error
+from ..diagnostics.snapshots import doubt_constant_A, doubt_constant_R, doubt_rank_collapse
+from ..findings import Finding, recorded
+from ..messages import refuse_if_large, warn
+from ..models.memory import MemoryEquation, Operators
+from ..models.model import Model
+from ..models.reports import Report
+from ..numerics.arrays import Array, Progress, first_weighted
+from ..numerics.schemes import Scheme
+from ..solvers.equations import Equations, Kernels
+from ..solvers.greedy import absorb_lag_0
+from ..solvers.markovian import fit_constant_R, fit_R_each_step
+
+
+class Markovian(NamedTuple):
+    """The instantaneous operators, each ``(1 or steps, d, ...)``, as a first stage leaves them."""
+
+    R: Array | None = None  # None: the data is partial, and R is left to lag 0
+    R_tilde: Array | None = None
+    residual: float | None = None  # of a constant R
+    ranks: Array | None = None  # of each step's matrix, for a varying R
+
+    def rest(self, eq: Equations) -> Array:
+        """Return L, which is left for the kernels to explain."""
+        return eq.Z if self.R is None else eq.without_R(self.R)
+
+    def w0(self, scheme: Scheme) -> float:
+        """Return the weight of the unknown at lag 0, which is whole if it holds R too."""
+        return 1.0 if self.R is None else scheme.w0
+
+
+def solve_R(data: Snapshots, scheme: Scheme, time_varying: bool, progress: Progress) -> Markovian:
+    """Fit R and R_tilde, if the data is full: one pair for each step, or one for all."""
+    if data.states is None:
+        return Markovian()
+    coordinates, Z = data.coordinates, scheme.rates(data.observed, data.G, data.dt)
+    residual = ranks = None
+    if time_varying:
+        X, ranks = fit_R_each_step(data.states, Z, scheme, data.precision, progress)
+    else:
+        width = coordinates.N + coordinates.d
+        refuse_if_large(
+            8.0 * width * min(width, len(data.initial) * data.steps),
+            f"Fitting R to full states of {coordinates.N} variables",
+            "Fit data.to_partial() instead, which forms nothing of that size.",
+        )
+        X, error = fit_constant_R(data.states, Z, scheme, data.precision, progress)
+        X, residual = X[None], relative_residual(error, Z, data.observed, data.dt)
+    rows = X.mT  # they act on the full state, in the user's coordinates
+    R, R_tilde = rows @ coordinates.directions(), coordinates.hide(rows.conj()).conj()
+    return Markovian(R, R_tilde, residual, ranks)
+
+
+def to_operators(data: Snapshots, eq: Equations, first: Markovian, kernels: Kernels) -> Operators:
+    """Undo the transposes and weights in which the solvers hold their unknowns."""
+    if first.R is None:
+        R, K = absorb_lag_0(kernels.M, eq.dt)
+    else:
+        w0 = eq.scheme.w0
+        R, K = first.R, first_weighted(kernels.M.mT / eq.dt, 1 / w0 if w0 else 0.0)
+    equation = MemoryEquation(R, K, eq.dt, eq.scheme)
+    B, basis = kernels.Bt.mT, kernels.basis.T
+    if 2 * len(basis) < basis.shape[1]:  # the factors are much the smaller
+        return Operators(equation, data.coordinates, B, basis, first.R_tilde)
+    return Operators(equation, data.coordinates, np.tensordot(B, basis, 1), None, first.R_tilde)
+
+
+def measure(
+    data: Snapshots, eq: Equations, first: Markovian, kernels: Kernels, operators: Operators
+) -> dict[str, Any]:
+    """Return the fields of a `Report` that every solver has."""
+    return {
+        "absorbed_K0": first.R is None and eq.scheme.w0 != 0,
+        "rank": eq.F_KB.rank,
+        "full_rank": data.coordinates.N,
+        "condition_number": eq.F_KB.condition_number,
+        "R_residual": first.residual,
+        "residual": relative_residual(kernels.error, eq.Z, eq.S, eq.dt),
+        "replay_error": replay_error(operators, data),
+        "noise": data.noise,
+    }
+
+
+def doubt_R(data: Snapshots, scheme: Scheme, first: Markovian) -> list[Finding]:
+    """Find what speaks against the form of R that `solve_R` was asked for."""
+    if first.ranks is not None:
+        return doubt_rank_collapse(data, scheme, first.ranks)
+    if first.residual is not None:
+        return doubt_constant_R(data, scheme, first.residual)
+    return doubt_constant_A(data)
+
+
+def conclude(data: Snapshots, operators: Operators, found: list[Finding], **facts: Any) -> Model:
+    """Construct the model, with the facts and findings in its report, and warn."""
+    report, span = Report(**facts, **recorded(found)), Span.of(data.F_0, data.precision)
+    model = from_checked(Model, t=data.t, operators=operators, span=span, report=report)
+    warn(found)
+    return model

@@ -1,1 +1,0 @@
-"""The inverse problems: from snapshots to the operators R, K and B."""

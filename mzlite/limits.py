@@ -1,0 +1,38 @@
+"""Every threshold by which the library judges, with its reason. Sizes are relative."""
+
+MEMORY_LIMIT = 2e9  # bytes: a quarter of a small laptop, and all that Binder gives
+
+# Data
+
+ROUND_OFF = 1e-9  # double precision leaves less, even after an ill-conditioned solve
+NOISE = 1e-6  # more than a tight ODE solver leaves, and less than any instrument
+SAFETY = 30  # a misfit within this many times the noise may be the noise, amplified
+FIRST_SAMPLE = 0.005  # a first observation may differ so much from its state: three digits
+DEVIATIONS = 6  # Gaussian noise does not stray so many standard deviations
+OUTSIDE_SPAN = 1e-6  # of an input; the least that survives forming it in double precision
+
+# Operators
+
+ILL_CONDITIONED = 1e8  # a solve then loses half its digits, before the march differentiates
+RANK_COLLAPSE = 1e11  # a condition number at which the scheme's error swamps a varying R
+UNEXPLAINED = 0.02  # sound fits of a constant A leave up to 0.016, and a varying A 0.3 or more
+STEP_RATIOS = (0.8, 1.3)  # doubling the step halves a residual from noise, quadruples the scheme's
+KERNEL_ERROR = 0.2  # the estimate is good to a factor of about 1.5, and 30% is badly wrong
+KERNEL_STEPS = 8  # with fewer, the fit at twice the step has under four lags to compare
+INTERPOLATION = 1e-5  # an unforced march interpolates its data, so a larger misfit is a runaway
+RUNAWAY = 0.5  # a replay error that no error of the scheme excuses
+RUNAWAY_R = 100  # times the fastest rate that the step resolves
+
+# Realizations
+
+NOISE_MARGIN = 1.5  # on the largest singular value of noise, since a Hankel matrix repeats it
+REPLAY_MARGIN = 3  # a realization of the right order misses its data by about the noise
+GROWTH_EVIDENCE = 5  # standard deviations by which the record must show an unstable mode
+FORECAST_DRIFT = 0.05  # a change in a forecast that its user would notice
+FASTEST_MODE = 2.5  # |lambda dt|; at pi an oscillation is aliased, and a decay is one sample long
+FOREIGN_HISTORY = 0.1  # the share of a history that may stay unexplained, as instruments go
+FOREIGN_MARGIN = 5  # or so many times the system's own misfit
+OPEN_FUTURE = (
+    1e-6,
+    0.1,
+)  # a forecast's uncertainty never matters below one, always above the other

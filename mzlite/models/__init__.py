@@ -1,0 +1,1 @@
+"""What users get back: models, their reports, and their files."""

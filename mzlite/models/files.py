@@ -1,0 +1,180 @@
+"""The saved format: named arrays in one ``.npz`` file, with a version and no pickle.
+
+Users keep these files, so a key or a reader, once released, never changes. A new kind or array
+means a new version; a new field of a report does not.
+"""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..data import checks
+from ..data.coordinates import Coordinates, Span, make_coordinates
+from ..numerics.arrays import Array
+from ..numerics.schemes import get_scheme
+from .memory import MemoryEquation, Operators
+from .model import Model
+from .realization import Realization
+from .reports import PlainData, RealizationReport, Report
+from .result import PathLike, Result
+from .system import LinearSystem
+
+Arrays: TypeAlias = dict[str, Any]
+AnyReport = TypeVar("AnyReport", bound=PlainData)
+
+
+def _pack_report(report: PlainData) -> str:
+    return json.dumps(asdict(report))
+
+
+def _unpack_report(cls: type[AnyReport], text: Array) -> AnyReport:
+    """Fields from a newer release are passed over, and missing ones keep their defaults."""
+    saved = json.loads(str(text))
+    known = {field.name: saved[field.name] for field in fields(cls) if field.name in saved}
+    values: Arrays = {name: tuple(x) if isinstance(x, list) else x for name, x in known.items()}
+    return cls(**values)
+
+
+def _pack_coordinates(coordinates: Coordinates, span: Span | None) -> Arrays:
+    arrays = {"resolved": coordinates.resolved, "N": coordinates.N}
+    # The reflectors are saved, not recomputed: another LAPACK may choose other signs.
+    arrays |= {"split_V": coordinates.V, "split_T": coordinates.T}
+    if span:
+        arrays |= {"span_basis": span.basis, "span_scale": span.scale}
+        arrays |= {"span_tolerance": span.tolerance}
+    return arrays
+
+
+def _unpack_coordinates(file: Arrays) -> tuple[Coordinates, Span | None]:
+    coordinates, span = make_coordinates(file["resolved"], int(file["N"])), None
+    if coordinates.V is not None:
+        coordinates = replace(coordinates, V=file["split_V"], T=file["split_T"])
+    if "span_basis" in file:
+        span = Span(file["span_basis"], file["span_scale"], float(file["span_tolerance"]))
+    return coordinates, span
+
+
+def _pack_model(model: Model) -> Arrays:
+    operators = model.operators
+    return _pack_coordinates(operators.coordinates, model.span) | {
+        "t": model.t,
+        "scheme": model.scheme,
+        "R": operators.equation.R,
+        "K": operators.equation.K,
+        "B": operators.B,
+        "B_basis": operators.B_basis,
+        "R_tilde": operators.R_tilde,
+        "report": _pack_report(model.report),
+    }
+
+
+def _unpack_model(file: Arrays) -> Model:
+    t, scheme = checks.uniform_times(file["t"]), get_scheme(str(file["scheme"]))
+    coordinates, span = _unpack_coordinates(file)
+    equation = MemoryEquation(file["R"], file["K"], checks.time_step(t), scheme)
+    B, B_basis, R_tilde = file["B"], file.get("B_basis"), file.get("R_tilde")
+    operators = Operators(equation, coordinates, B, B_basis, R_tilde)
+    operators.check_shapes(len(t) - 1)
+    report = _unpack_report(Report, file["report"])
+    return checks.from_checked(Model, t=t, operators=operators, span=span, report=report)
+
+
+def _pack_realization(realization: Realization) -> Arrays:
+    return _pack_coordinates(realization.coordinates, realization.span) | {
+        "t": realization.t,
+        "propagator": realization.propagator,
+        "A": realization.A,
+        "C": realization.C,
+        "W": realization.W,
+        "size": realization.system.size,
+        "units": realization.system.units,
+        "report": _pack_report(realization.report),
+    }
+
+
+def _unpack_realization(file: Arrays) -> Realization:
+    system = LinearSystem(file["propagator"], file["C"], file["size"], file["units"])
+    report = _unpack_report(RealizationReport, file["report"])
+    return Realization(file["t"], system, file["A"], file["W"], *_unpack_coordinates(file), report)
+
+
+# Each class is written as one kind, in the oldest version that holds it.
+WRITERS: dict[type, tuple[str, int, Callable[[Any], Arrays]]] = {
+    Model: ("model", 1, _pack_model),
+    Realization: ("realization", 1, _pack_realization),
+}
+READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
+    ("model", 1): _unpack_model,
+    ("realization", 1): _unpack_realization,
+}
+NEWEST_VERSION = max(version for _, version in READERS)
+
+
+def save(result: Result, path: PathLike) -> None:
+    """Write a result to exactly ``path``; a failure leaves the old file."""
+    kind, version, pack = next(WRITERS[cls] for cls in type(result).__mro__ if cls in WRITERS)
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist. Create it.")
+    present = {name: value for name, value in pack(result).items() if value is not None}
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with open(draft, "xb") as file:
+            np.savez(file, format_version=version, kind=kind, **present)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(path: PathLike) -> Any:
+    """Open a file that ``save`` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    object
+        Of the class that was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, foreign, or of a newer format.
+    """
+    with open(path, "rb") as file:
+        try:
+            with np.load(file, allow_pickle=False) as archive:
+                arrays = {name: archive[name] for name in archive.files}
+            version, kind = int(arrays.pop("format_version")), str(arrays.pop("kind"))
+        except MemoryError:
+            raise
+        except Exception as error:  # NumPy, zipfile and zlib each have their own
+            raise ValueError(
+                f"{path} is not an mzlite model file, or is truncated or corrupt. "
+                "Pass a file that save() wrote, or copy or save it again."
+            ) from error
+    if version > NEWEST_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, which is newer than this mzlite reads "
+            f"(up to {NEWEST_VERSION}). Upgrade mzlite to open it."
+        )
+    try:
+        return READERS[kind, version](arrays)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise ValueError(
+            f"{path} is not a whole mzlite model file ({type(error).__name__}: {error}). "
+            "Pass a file that save() wrote, or save it again."
+        ) from error

@@ -1,0 +1,200 @@
+"""A Mori-Zwanzig model: the operators R, K and B on a time grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data import checks
+from ..data.checks import Forcing
+from ..data.coordinates import Span, make_coordinates
+from ..findings import finding
+from ..messages import warn
+from ..numerics.arrays import Array, double, frozen
+from ..numerics.schemes import get_scheme
+from .memory import MemoryEquation, Operators
+from .reports import Report
+from .result import Result
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Model(Result):
+    r"""The resolved equation, discretized: what every solver returns.
+
+    .. math::
+
+        \dot\phi = g + R \phi + B(t) \tilde\phi_0 + \int_0^t B(t-s) \tilde g(s) \, ds
+        + \int_0^t K(t-s) \phi(s) \, ds
+
+    A model is immutable, and keeps its own copy of each array.
+
+    Parameters
+    ----------
+    t : (steps + 1,) array_like
+        Evenly spaced times. The model ends at the last of them.
+    R : (steps, d, d) or (d, d) array_like
+        The Markovian operator, at `operator_times`.
+    K : (lags, d, d) array_like
+        ``K[j]`` is the memory kernel at lag ``j dt``; ``lags <= steps``, and later lags are zero.
+    B : (steps, d, N - d) array_like
+        The noise kernel, at `operator_times`.
+    resolved : (d,) indices or (d, N) array_like
+        As for `Snapshots`.
+    scheme : {"midpoint", "backward-euler", "forward-euler"}
+
+    Attributes
+    ----------
+    R : (steps, d, d) ndarray
+        A broadcast view, if it is constant. The other parameters are attributes too.
+    dt : float
+    steps : int
+    R_tilde : (steps, d, N - d) ndarray or None
+        The hidden variables' instantaneous effect, after a fit to full data.
+    report : Report
+    """
+
+    t: Array
+    operators: Operators
+    span: Span | None
+    report: Report
+
+    def __init__(
+        self,
+        t: ArrayLike,
+        R: ArrayLike,
+        K: ArrayLike,
+        B: ArrayLike,
+        *,
+        resolved: Any,
+        scheme: str = "midpoint",
+    ) -> None:
+        times = checks.uniform_times(t)
+        R_, K_, B_ = (
+            np.array(double(checks.numbers(x, name))) for name, x in (("R", R), ("K", K), ("B", B))
+        )
+        if B_.ndim != 3:
+            raise ValueError(f"B must have shape (steps, d, N - d), but has {B_.shape}.")
+        if R_.ndim == 2:
+            R_ = R_[None]
+        elif R_.ndim == 3 and len(R_) == len(times) - 1 and (R_ == R_[0]).all():
+            R_ = R_[:1].copy()
+        coordinates = make_coordinates(resolved, B_.shape[1] + B_.shape[2])
+        equation = MemoryEquation(R_, K_, checks.time_step(times), get_scheme(scheme))
+        operators = Operators(equation, coordinates, B_)
+        operators.check_shapes(len(times) - 1)
+        report = Report(time_varying=len(R_) > 1)
+        vars(self).update(t=times, operators=operators, span=None, report=report)
+
+    @property
+    def dt(self) -> float:
+        return self.operators.equation.dt
+
+    @property
+    def steps(self) -> int:
+        return len(self.t) - 1
+
+    @property
+    def scheme(self) -> str:
+        return self.operators.equation.scheme.name
+
+    @property
+    def resolved(self) -> Array:
+        return self.operators.coordinates.resolved
+
+    @property
+    def operator_times(self) -> Array:
+        """The ``(steps,)`` instants that ``R[n]`` and ``B[n]`` stand for."""
+        return self.operators.equation.scheme.sample(self.t)
+
+    @property
+    def R(self) -> Array:
+        return self._each_step(self.operators.equation.R)
+
+    @property
+    def R_tilde(self) -> Array | None:
+        R_tilde = self.operators.R_tilde
+        return None if R_tilde is None else self._each_step(R_tilde)
+
+    @property
+    def K(self) -> Array:
+        return self.operators.equation.K
+
+    @cached_property
+    def B(self) -> Array:
+        B, basis = self.operators.B, self.operators.B_basis
+        return B if basis is None else frozen(B @ basis)
+
+    def _each_step(self, x: Array) -> Array:
+        return np.broadcast_to(x, (self.steps, *x.shape[1:]))
+
+    def split(self, states: ArrayLike) -> tuple[Array, Array]:
+        """Split full states into resolved and hidden coordinates.
+
+        Parameters
+        ----------
+        states : (..., N) array_like
+
+        Returns
+        -------
+        resolved : (..., d) ndarray
+        hidden : (..., N - d) ndarray
+            What B acts on: the other variables in rising order or, for a matrix ``C``,
+            coordinates in an orthonormal basis of the complement of its rows.
+        """
+        u, coordinates = double(checks.numbers(states, "states")), self.operators.coordinates
+        if u.shape[-1:] != (coordinates.N,):
+            raise ValueError(
+                f"states has shape {u.shape}, but needs the {coordinates.N} variables of the "
+                "full state along its last axis."
+            )
+        return coordinates.observe(u), coordinates.hide(u)
+
+    def predict(
+        self, initial: ArrayLike, *, forcing: Forcing = None, steps: int | None = None
+    ) -> Array:
+        """Predict the resolved variables from full initial states.
+
+        Parameters
+        ----------
+        initial : (trajectory, N) or (N,) array_like
+        forcing : callable or array_like, optional
+            As for `Snapshots`. Samples are on all of ``t``, or on its first ``steps + 1`` times.
+        steps : int, optional
+            At most ``self.steps``, which is the default.
+
+        Returns
+        -------
+        (steps + 1, trajectory, d) or (steps + 1, d) ndarray
+
+        Warns
+        -----
+        MZWarning
+            If an input lies outside the span of the training states, if a time-varying model is
+            forced, or if the result overflows.
+        """
+        steps = self.steps if steps is None else checks.whole_number(steps, "steps", 0)
+        if steps > self.steps:
+            raise ValueError(
+                f"steps={steps} is past the training horizon of {self.steps} steps, where K and B "
+                "are unknown. Train on a longer record, or forecast with mz.realize."
+            )
+        u0, single = checks.initial_states(initial, self.operators.coordinates.N)
+        g = checks.forcing_samples(forcing, self.t[: steps + 1], *u0.shape, also=len(self.t))
+        Phi = self.operators.run(u0, g, steps)
+
+        found = self.span.doubts(u0, g) if self.span else []
+        if g is not None and self.report.time_varying:
+            found.append(finding("forced-stand-in"))
+        if not np.isfinite(Phi).all():
+            found.append(finding("overflow"))
+        warn(found)
+        return Phi[:, 0] if single else Phi
+
+    def __repr__(self) -> str:
+        d, N = self.operators.coordinates.d, self.operators.coordinates.N
+        return (
+            f"<Model: {d} of {N} variables, {self.steps} {self.scheme} "
+            f"steps of {self.dt:.4g}, {len(self.K)} lags>"
+        )

@@ -1,0 +1,1 @@
+"""Building blocks. Arrays go in, and arrays and plain numbers come out."""

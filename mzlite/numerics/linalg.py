@@ -1,0 +1,116 @@
+"""Least squares and inverses whose answers do not depend on the variables' units."""
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from .arrays import EPS, Array, column_scales, double
+
+
+def relative_error(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """Return the relative Frobenius error ``|estimate - truth| / |truth|``.
+
+    Parameters
+    ----------
+    estimate, truth : array_like
+        Of one shape: nothing is broadcast.
+
+    Returns
+    -------
+    float
+        Infinite if the estimate is not finite, or if only the truth is zero.
+    """
+    x, y = double(np.asarray(estimate)), double(np.asarray(truth))
+    if x.shape != y.shape:
+        raise ValueError(
+            f"estimate has shape {x.shape} and truth has shape {y.shape}. "
+            "Select the same times, trajectories and variables from both."
+        )
+    if not np.isfinite(y).all():
+        raise ValueError("truth has NaN or inf entries. Compare with finite values.")
+    if not np.isfinite(x).all():
+        return np.inf
+    # On a vector, SciPy's norm scales as it sums, so a diverged estimate does not overflow.
+    error, size = (float(scipy.linalg.norm(v.ravel(), check_finite=False)) for v in (x - y, y))
+    return error / size if size else (np.inf if error else 0.0)
+
+
+def cutoff(precision: float) -> float:
+    """Return the relative size below which a singular value is rounding error."""
+    return max(2 * precision, 1e-13)
+
+
+class PseudoInverse:
+    """The pseudo-inverse of ``F`` in equilibrated variables, as ``right @ left``.
+
+    With ``F / scale = U diag(s) V*`` cut to its numerical rank, ``left = diag(1/s) U*`` is
+    ``(rank, rows)`` and ``right = diag(1/scale) V`` is ``(columns, rank)``.
+    """
+
+    def __init__(self, F: Array, precision: float = EPS) -> None:
+        self.scale = column_scales(F)
+        U, s, Vh = np.linalg.svd(F / self.scale, full_matrices=False)
+        self.rank = r = int(np.sum(s > cutoff(precision) * s.max(initial=0)))
+        self.condition_number = float(s[0] / s[r - 1]) if r else np.inf
+        self.U, self.Vh = U[:, :r], Vh[:r]
+        self.left = self.U.conj().T / s[:r, None]
+        self.right = self.Vh.conj().T / self.scale[:, None]
+
+    def solve(self, Z: Array) -> Array:
+        """Return the ``X`` of least norm that minimizes ``|Z - F X|``; ``Z`` may be a stack."""
+        return self.right @ (self.left @ Z)
+
+    def leftover(self, Z: Array) -> Array:
+        """Return the part of ``Z`` outside the range of ``F``."""
+        return Z - self.U @ (self.U.conj().T @ Z)
+
+
+def least_squares(F: Array, Z: Array, precision: float = EPS) -> tuple[Array, int]:
+    """Return ``PseudoInverse(F).solve(Z)`` and the rank, by QR, for an ``F`` used once."""
+    scale = column_scales(F)
+    X, _, rank, _ = scipy.linalg.lstsq(
+        F / scale, Z, cond=cutoff(precision), lapack_driver="gelsy", check_finite=False
+    )
+    return X / scale[:, None], int(rank)
+
+
+def natural_units(A: Array) -> Array:
+    """Return powers of two ``s`` that balance ``A``: ``A * s / s[:, None]`` is well scaled."""
+    coupling = np.abs(A)
+    np.fill_diagonal(coupling, 0)  # a large diagonal would stop the balancing early
+    if not coupling.any() or not np.isfinite(coupling).all():
+        return np.ones(len(A))
+    with np.errstate(invalid="ignore"):  # SciPy also casts the scales to integers, unused
+        return scipy.linalg.matrix_balance(coupling, permute=False, separate=True)[1][0]
+
+
+def inverse(A: Array) -> Array:
+    """Invert a matrix, or a stack of them, with pivots that ignore the units."""
+    s = natural_units(np.abs(A).reshape(-1, *A.shape[-2:]).max(axis=0))
+    return np.linalg.inv(A * (s / s[:, None])) * (s[:, None] / s)
+
+
+def expm(A: Array) -> Array:
+    """Return the exponential of a matrix whose variables may be badly scaled."""
+    s = natural_units(A)
+    return scipy.linalg.expm(A * (s / s[:, None])) * (s[:, None] / s) if A.size else A
+
+
+def logm(A: Array) -> Array:
+    """Return the principal logarithm of a matrix, which is complex for a negative eigenvalue.
+
+    SciPy's `logm` draws from NumPy's global random generator, which belongs to the caller.
+    """
+    T, Z = scipy.linalg.schur(A, output="complex")
+    poles = np.diag(T)
+    np.fill_diagonal(T, np.where(np.abs(poles) < 1e-20, 1e-20, poles))  # zero has no logarithm
+    identity, roots = np.eye(len(A)), 0
+    with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
+        while np.linalg.norm(T - identity, 1) > 0.25:  # each square root halves the logarithm
+            T, roots = scipy.linalg.sqrtm(T), roots + 1
+    # log(I + X) is the integral of (I + s X)^-1 X over s from 0 to 1: use Gauss's rule.
+    X, (nodes, weights) = T - identity, np.polynomial.legendre.leggauss(8)
+    integrand = np.linalg.solve(identity + (1 + nodes[:, None, None]) / 2 * X, X[None])
+    return 2.0**roots * Z @ np.tensordot(weights / 2, integrand, 1) @ Z.conj().T

@@ -1,0 +1,87 @@
+"""The forward problem: step the resolved equation, given its operators (Chapter 4).
+
+Here each trajectory is a column, so that operators act from the left.
+"""
+
+import numpy as np
+
+from .arrays import Array, first_weighted
+from .linalg import inverse
+from .schemes import Scheme
+from .volterra import convolve, fast_march
+
+
+def source(
+    scheme: Scheme, dt: float, B: Array, phi_tilde_0: Array, g: Array | None, g_tilde: Array | None
+) -> Array:
+    """Return the terms of each step that do not involve the solution.
+
+    Parameters
+    ----------
+    B : (steps, d, N - d) ndarray
+    phi_tilde_0 : (N - d, trajectory) ndarray
+    g : (steps + 1, d, 1 or trajectory) ndarray or None
+    g_tilde : (steps + 1, N - d, 1 or trajectory) ndarray or None
+
+    Returns
+    -------
+    (steps, d, trajectory) ndarray
+    """
+    known = np.tensordot(B, phi_tilde_0, axes=1)
+    if g is not None:
+        known = known + scheme.sample(g)
+    if g_tilde is not None and g_tilde.any():
+        kicks = scheme.impulses(g_tilde, dt)
+        known = known + convolve(first_weighted(B, scheme.b0), kicks)
+    return known
+
+
+def advance(scheme: Scheme, dt: float, R: Array, K: Array, known: Array, phi_0: Array) -> Array:
+    """Solve ``phi' = R phi + K * phi + known``.
+
+    Parameters
+    ----------
+    R : (1 or steps, d, d) ndarray
+    K : (lags, d, d) ndarray
+    known : (steps, d, trajectory) ndarray
+        From `source`.
+    phi_0 : (d, trajectory) ndarray
+
+    Returns
+    -------
+    (steps, d, trajectory) ndarray
+        The states after ``phi_0``.
+    """
+    theta, identity = scheme.theta, np.eye(len(phi_0))
+    Q = R + dt * scheme.w0 * K[0]
+    implicit = inverse(identity - theta * dt * Q)
+    explicit = identity + (1 - theta) * dt * Q
+    F, Z = _older_lags(theta, dt, K, known, phi_0)
+    F, Z = (x.astype(np.result_type(x, Q), copy=False) for x in (F, Z))
+    if len(R) == 1:  # the last state is then just one more lag
+        F[1] -= explicit[0]
+        Z[0] += explicit[0] @ phi_0
+        return fast_march(implicit @ F, implicit @ Z)
+
+    phi = phi_0
+
+    def step(n: int, h: Array) -> Array:
+        nonlocal phi
+        phi = implicit[n] @ (explicit[n] @ phi + h)
+        return phi
+
+    return fast_march(F, Z, step)
+
+
+def _older_lags(theta: float, dt: float, K: Array, known: Array, phi_0: Array) -> tuple[Array, ...]:
+    """Return F and Z such that ``dt h[n] = Z[n] - sum_{k>=1} F[k] phi[n+1-k]``.
+
+    A sample mixes two neighbouring states, so each lag acts on two of them.
+    """
+    M = dt**2 * first_weighted(K[: len(known)], 0.0)
+    F = np.zeros((len(M) + 1, *M.shape[1:]), M.dtype)
+    F[:-1] -= theta * M
+    F[1:] -= (1 - theta) * M
+    Z = dt * known.astype(np.result_type(known, M, phi_0), copy=False)
+    Z[: len(M)] += (1 - theta) * np.tensordot(M, phi_0, axes=1)
+    return F, Z

@@ -1,0 +1,38 @@
+"""The realization of Ho and Kalman (1966), in the SVD form of Juang and Pappa (1985) (Chapter 14).
+
+Responses ``Y[n] = C Psi**n W`` make the block Hankel matrix ``H[i, j] = Y[i + j]`` a product of
+the rows ``C Psi**i`` and the columns ``Psi**j W``. Its SVD gives both, and a shift gives ``Psi``.
+"""
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.linalg import least_squares
+from ..numerics.statespace import observability
+
+
+def factor_hankel(H: Array, H_shifted: Array) -> tuple[Array, Array, Array]:
+    """Return P and s of ``H = P diag(s) V*``, and ``P* H_shifted V``, for use at any order."""
+    P, s, Vh = np.linalg.svd(H, full_matrices=False)
+    return P, s, P.conj().T @ H_shifted @ Vh.conj().T
+
+
+def ho_kalman(P: Array, s: Array, shifted: Array, d: int, r: int) -> tuple[Array, Array]:
+    """Return the ``(r, r)`` Psi and ``(d, r)`` C of order r, from what `factor_hankel` gives."""
+    root = np.sqrt(s[:r])
+    O_hat = P[:, :r] * root
+    Psi_hat = shifted[:r, :r] / root[:, None] / root  # pinv(O_hat) H_shifted pinv(Gamma_hat)
+    return Psi_hat, O_hat[:d]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def fit_W(Psi: Array, C: Array, Y: Array) -> tuple[Array, float]:
+    """Fit the ``(r, inputs)`` W to all of ``(time, d, inputs)`` Y; return the residual's norm too.
+
+    The first block column of the SVD would do for exact data, but averages no noise.
+    """
+    rows, target = observability(Psi, C, len(Y)).reshape(-1, len(Psi)), Y.reshape(-1, Y.shape[2])
+    if not np.abs(rows).max() < 1e140:  # its squares would overflow
+        return np.zeros((len(Psi), Y.shape[2])), float(np.linalg.norm(target))
+    W, _ = least_squares(rows, target, 0.0)
+    return W, float(np.linalg.norm(target - rows @ W))
