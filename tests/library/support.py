@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pytest
 import scipy.linalg
 
 import mzlite as mz
 
-SHARED = Path(__file__).parents[3] / "shared"
 ORDER = {"midpoint": 2, "backward-euler": 1, "forward-euler": 1}
 error = mz.relative_error
 
@@ -86,10 +84,8 @@ class Toy:
 
 
 def engineering_model(name):
-    """Return A, the input matrix, the resolved variables and the horizon, or skip."""
-    folder = SHARED / "systems" / name
-    if not folder.is_dir():
-        pytest.skip("the SLICOT benchmark models are not in ../shared/systems")
+    """Return A, the input matrix, the resolved variables and the horizon."""
+    folder = Path(__file__).parent / "systems" / name
     C = np.loadtxt(folder / "C.txt") if (folder / "C.txt").exists() else [0, 5, 10]
     T = {"jet_engine": 0.2, "b767_flutter": 0.1, "distillation_column": 100}[name]
     return np.loadtxt(folder / "A.txt"), np.loadtxt(folder / "B.txt"), C, T
