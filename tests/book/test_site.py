@@ -1,13 +1,17 @@
 """The files of the built site; these tests need no browser."""
 
 import os
-import re
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
 import yaml
 from bs4 import BeautifulSoup
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from tests.course.support import ASSIGNMENTS, page_text, secrets, squeeze
 
 ROOT = Path(__file__).resolve().parents[2]
 Pages = dict[Path, BeautifulSoup]
@@ -66,11 +70,41 @@ def test_launch_buttons_follow_the_repository_setting(pages: Pages) -> None:
     assert not [link for link in links if "github.com/executablebooks" in link]
 
 
+def leaks(site: Path) -> set[tuple[str, str]]:
+    """Return each file of `site` that quotes solutions or hidden tests, with their assignment."""
+    hidden = {name: secrets(assignment) for name, assignment in ASSIGNMENTS.items()}
+    found = set()
+    for path in site.rglob("*"):
+        parts = path.relative_to(site).parts
+        if path.suffix in (".html", ".ipynb", ".md", ".txt") and "_static" not in parts:
+            text = squeeze(page_text(path))
+            # A chapter may share a stock line of plotting with a solution, but not a passage.
+            allowed = 0 if "assignments" in parts or path.stem in ASSIGNMENTS else 2
+            for name, lines in hidden.items():
+                if sum(line in text for line in lines) > allowed:
+                    found.add(("/".join(parts), name))
+    return found
+
+
 def test_only_student_versions_of_assignments_are_published(site: Path) -> None:
     assert not list(site.glob("**/assignments/source"))
-    markers = re.compile(r"### BEGIN (SOLUTION|HIDDEN TESTS)|=== BEGIN MARK SCHEME")
-    for source in ROOT.glob("book/assignments/source/*/*.ipynb"):
-        downloads = list(site.glob(f"_downloads/*/{source.name}"))
-        assert downloads, f"{source.name} is not offered for download"
-        for file in site.rglob(f"{source.stem}.*"):
-            assert not markers.search(file.read_text("utf-8")), file
+    for name in ASSIGNMENTS:
+        assert list(site.glob(f"_downloads/*/{name}.ipynb")), f"{name} is not offered for download"
+    assert leaks(site) == set()
+
+
+@pytest.mark.parametrize("name", ASSIGNMENTS)
+def test_a_planted_leak_is_noticed(tmp_path: Path, name: str) -> None:
+    assignment = ASSIGNMENTS[name]
+    task, test = (
+        max((cell.source for cell in assignment.cells(kind)), key=len) for kind in ("task", "test")
+    )
+    planted = {
+        f"_downloads/0/{name}.ipynb": (assignment.folder / f"{name}.ipynb").read_text("utf-8"),
+        f"book/assignments/student/{name}.html": highlight(task, PythonLexer(), HtmlFormatter()),
+        "book/chapter.html": highlight(test, PythonLexer(), HtmlFormatter()),
+    }
+    for file, text in planted.items():
+        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / file).write_text(text, "utf-8")
+    assert {file for file, leaked in leaks(tmp_path) if leaked == name} == set(planted)

@@ -1,18 +1,26 @@
-"""Make submissions out of the source notebooks, and mark them with the real grader."""
+"""Make submissions out of the source notebooks, and mark them."""
 
+import contextlib
 import copy
 import csv
 import importlib
+import io
 import re
+import shutil
+import tempfile
+import warnings
 from dataclasses import dataclass, field
 from html import unescape
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
+from nbformat.v4 import new_output
+from nbgrader.utils import determine_grade
 
 from tools.course import sources
 from tools.course.__main__ import main
-from tools.course.sources import Assignment, cell_name, kind, regions
+from tools.course.sources import Assignment, cell_name, kind, points, regions
 
 ASSIGNMENTS = sources.discover()
 
@@ -60,6 +68,35 @@ def solved(assignment: Assignment, blank, wrong: Wrong | None = None):
     for cell in notebook.cells:
         cell.source = answers.get(cell_name(cell), cell.source)
     return notebook
+
+
+def run_here(notebook, data_files=()):
+    """Run the code of `notebook` in this process, which spares the seconds that a kernel costs."""
+    notebook, names = copy.deepcopy(notebook), {"__name__": "__main__"}
+    plt.switch_backend("agg")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for path in data_files:
+            shutil.copy(path, folder)
+        for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+            printed, errors = io.StringIO(), []
+            try:
+                with contextlib.redirect_stdout(printed), warnings.catch_warnings(action="ignore"):
+                    exec(cell.source, names)
+            except Exception as error:
+                name = type(error).__name__
+                errors = [new_output("error", ename=name, evalue=str(error), traceback=[])]
+            cell.outputs = [new_output("stream", text=printed.getvalue()), *errors]
+    plt.close("all")
+    return notebook
+
+
+def autograde_here(_, assignment, notebook):
+    """Stand in for `Engine.autograde`, with `run_here` in place of a kernel."""
+    notebook, tests = copy.deepcopy(notebook), {cell_name(c): c for c in assignment.cells("test")}
+    notebook.cells = [tests.get(cell_name(cell), cell) for cell in notebook.cells]
+    executed = run_here(notebook, assignment.data_files)
+    graded = [cell for cell in executed.cells if points(cell)]
+    return executed, {cell_name(cell): determine_grade(cell)[0] for cell in graded}
 
 
 def hand_in(folder: Path, student: str, name: str, notebook, file: str | None = None) -> Path:

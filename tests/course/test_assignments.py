@@ -1,8 +1,9 @@
-"""Every assignment, marked by the real grader. Select one with ``-k a1-identity``."""
+"""Every assignment, handed out and marked. Select one with ``-k a1-identity``.
+
+The blank and the reference run in the grader's own kernels, and the wrong solutions in process.
+"""
 
 import ast
-import os
-import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -12,17 +13,19 @@ import pytest
 from tests.course.support import (
     ASSIGNMENTS,
     Desk,
+    autograde_here,
     hand_in,
     page_text,
+    run_here,
     secrets,
     solved,
     squeeze,
     wrong_solutions,
 )
-from tools.course.files import ROOT
+from tools.course.engine import Engine
 from tools.course.marking import grade
 from tools.course.release import release
-from tools.course.sources import RELOAD, WRITTEN, cell_name, points, regions
+from tools.course.sources import RELOAD, WRITTEN, cell_name, kind, points, regions
 
 CHEATS = {"visible-answer", "calls-mzlite"}
 each = pytest.mark.parametrize("name", ASSIGNMENTS)
@@ -43,13 +46,16 @@ def course(tmp_path_factory):
             blank = nbformat.read(desk.root / "handout" / name / f"{name}.ipynb", 4)
             hand_in(desk.inbox, "blank", name, blank)
             hand_in(desk.inbox, "reference", name, solved(assignment, blank))
+            grade(desk.inbox, {name: assignment}, desk.output, desk.sheet, timeout=120)
             experiments = {cell_name(cell) for cell in assignment.cells("experiment")}
             for student, wrong in wrong_solutions(name).items():
                 notebook = solved(assignment, blank, wrong)
                 # An experiment earns no automatic marks, and its figures are slow.
                 notebook.cells = [c for c in notebook.cells if cell_name(c) not in experiments]
                 hand_in(desk.inbox, student, name, notebook)
-            found = grade(desk.inbox, {name: assignment}, desk.output, desk.sheet, timeout=120)
+            with pytest.MonkeyPatch.context() as patch:  # the first two are not run again
+                patch.setattr(Engine, "autograde", autograde_here)
+                found = grade(desk.inbox, {name: assignment}, desk.output, desk.sheet, timeout=120)
             results = {student: result for (student, _), result in found.items()}
             done[name] = SimpleNamespace(desk=desk, blank=blank, results=results)
         return done[name]
@@ -140,33 +146,13 @@ def test_students_see_no_solution_or_hidden_test(course, name):
 
 
 @each
-def test_built_site_holds_no_solution_or_hidden_test(name):
-    site = ROOT / "_build" / "html"
-    if not (site / "book" / "assignments" / "student" / f"{name}.html").exists():
-        pytest.skip("the site has not been built with this assignment: run `make book`")
-    assert not list(site.glob("**/assignments/source"))
-    assert list(site.glob(f"_downloads/*/{name}.ipynb"))
-    for path in site.rglob("*"):
-        if path.suffix in (".html", ".ipynb", ".md", ".txt") and "_static" not in path.parts:
-            found = leaks(name, page_text(path))
-            # A chapter may share a stock line of plotting with a solution, but not a passage.
-            is_assignment = "assignments" in path.parts or path.stem in ASSIGNMENTS
-            assert len(found) <= (0 if is_assignment else 2), (path, found)
-
-
-@each
-def test_student_notebook_runs_alone(course, name, tmp_path):
+def test_student_notebook_runs_alone(course, name, monkeypatch):
     """Its own code and data suffice, in a folder from which the course's tools are out of reach."""
     notebook = solved(ASSIGNMENTS[name], course(name).blank)
-    skipped = {cell_name(cell) for cell in ASSIGNMENTS[name].cells("experiment")}
-    cells = [c for c in notebook.cells if c.cell_type == "code" and cell_name(c) not in skipped]
-    script = ["import sys; sys.modules['tools'] = None", *(cell.source for cell in cells)]
-    (tmp_path / "alone.py").write_text("\n".join(script), "utf-8")
-    for path in ASSIGNMENTS[name].data_files:
-        (tmp_path / path.name).write_bytes(path.read_bytes())
-    env = {**os.environ, "MPLBACKEND": "Agg"}
-    run = subprocess.run(
-        [sys.executable, "alone.py"], cwd=tmp_path, env=env, capture_output=True, text=True
-    )
-    assert run.returncode == 0, run.stderr
-    assert "passes this check" in run.stdout
+    notebook.cells = [cell for cell in notebook.cells if kind(cell) != "experiment"]
+    for module in [module for module in sys.modules if module.split(".")[0] == "tools"]:
+        monkeypatch.setitem(sys.modules, module, None)
+    executed = run_here(notebook, ASSIGNMENTS[name].data_files)
+    outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+    assert [output.evalue for output in outputs if output.output_type == "error"] == []
+    assert any("passes this check" in output.text for output in outputs)
