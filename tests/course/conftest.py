@@ -3,7 +3,7 @@
 import nbformat
 import pytest
 
-from tests.course.support import Desk
+from tests.course.support import SAVED, Desk, solved, without_kernels
 from tools.course import sources
 from tools.course.__main__ import main
 
@@ -12,16 +12,25 @@ TOY = """\
 # A small assignment
 %%% given checks
 pass
+%%% given setup
+import math
+%%% text double-task
+## Task 1: twice $x$ (2 points)
 %%% task double
 def double(x):
     # BEGIN SOLUTION
     return x + x
     # END SOLUTION
+%%% given double-check
+# Check your double.
+expect(double(1) == 2, "Two times one is two.")
 %%% test double-values 2
 # Hidden test: doubling.
 # BEGIN HIDDEN TESTS
 expect(own_work(double)(271828) == 543656, "The double is wrong.")
 # END HIDDEN TESTS
+%%% text square-task
+## Task 2: a square
 %%% task square
 def square(x):
     # BEGIN SOLUTION
@@ -33,6 +42,8 @@ def square(x):
 expect(own_work(square)(314) == 98596, "The square is wrong.")
 # END HIDDEN TESTS
 %%% text why-question
+## Question 1
+
 Why?
 %%% answer why 4
 **Answer: why**
@@ -40,6 +51,13 @@ Why?
 <!-- BEGIN SOLUTION -->
 Because of the model answer.
 <!-- END SOLUTION -->
+%%% text trial-question
+## Experiment
+%%% experiment trial 1
+# Experiment: a trial
+# BEGIN SOLUTION
+print("a model trial")
+# END SOLUTION
 """
 
 
@@ -61,4 +79,29 @@ def toy_blank(toy, tmp_path_factory):
 
 @pytest.fixture
 def desk(toy, tmp_path):
-    return Desk(tmp_path, toy.folder.parent)
+    """A teacher of the toy assignment, whose grader needs no kernels."""
+    with without_kernels():
+        yield Desk(tmp_path, toy.folder.parent)
+
+
+@pytest.fixture
+def term(tmp_path):
+    """A teacher of week1 and week2, each with 2 points for code and 4 for an answer."""
+    with without_kernels():
+        yield Desk(tmp_path, SAVED / "source")
+
+
+@pytest.fixture(scope="session")
+def work():
+    """Make a student's notebook for week1 or week2, with right or wrong code and an answer."""
+    assignments = sources.discover(SAVED / "source")
+
+    def make(name, right=True, answer="My answer."):
+        blank = nbformat.read(SAVED / "handouts" / name / f"{name}.ipynb", 4)
+        notebook = solved(assignments[name], blank)
+        if not right:
+            notebook.cells[4].source = notebook.cells[4].source.replace("return", "return 1 +")
+        notebook.cells[-1].source = answer
+        return notebook
+
+    return make

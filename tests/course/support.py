@@ -6,23 +6,23 @@ import csv
 import importlib
 import io
 import re
-import shutil
-import tempfile
 import warnings
+import zipfile
 from dataclasses import dataclass, field
 from html import unescape
 from pathlib import Path
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import nbformat
 from nbformat.v4 import new_output
-from nbgrader.utils import determine_grade
 
-from tools.course import sources
+from tools.course import engine, sources
 from tools.course.__main__ import main
-from tools.course.sources import Assignment, cell_name, kind, points, regions
+from tools.course.sources import Assignment, cell_name, kind, regions
 
 ASSIGNMENTS = sources.discover()
+SAVED = Path(__file__).parent / "saved" / "version-1"
 
 
 @dataclass(frozen=True)
@@ -70,33 +70,62 @@ def solved(assignment: Assignment, blank, wrong: Wrong | None = None):
     return notebook
 
 
-def run_here(notebook, data_files=()):
-    """Run the code of `notebook` in this process, which spares the seconds that a kernel costs."""
-    notebook, names = copy.deepcopy(notebook), {"__name__": "__main__"}
-    plt.switch_backend("agg")
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for path in data_files:
-            shutil.copy(path, folder)
+class InProcess:
+    """Stands in for the grader's executor, and spares the second or two that a kernel costs."""
+
+    runs = 0
+
+    def __init__(self, timeout=None):
+        InProcess.runs += 1
+
+    def preprocess(self, notebook, resources):
+        names = {"__name__": "__main__"}
+        plt.switch_backend("agg")
         for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
             printed, errors = io.StringIO(), []
-            try:
-                with contextlib.redirect_stdout(printed), warnings.catch_warnings(action="ignore"):
+            with (
+                contextlib.chdir(resources["metadata"]["path"]),
+                contextlib.redirect_stdout(printed),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                try:
                     exec(cell.source, names)
-            except Exception as error:
-                name = type(error).__name__
-                errors = [new_output("error", ename=name, evalue=str(error), traceback=[])]
+                except Exception as error:
+                    name = type(error).__name__
+                    errors = [new_output("error", ename=name, evalue=str(error), traceback=[])]
             cell.outputs = [new_output("stream", text=printed.getvalue()), *errors]
-    plt.close("all")
-    return notebook
+        plt.close("all")
 
 
-def autograde_here(_, assignment, notebook):
-    """Stand in for `Engine.autograde`, with `run_here` in place of a kernel."""
-    notebook, tests = copy.deepcopy(notebook), {cell_name(c): c for c in assignment.cells("test")}
-    notebook.cells = [tests.get(cell_name(cell), cell) for cell in notebook.cells]
-    executed = run_here(notebook, assignment.data_files)
-    graded = [cell for cell in executed.cells if points(cell)]
-    return executed, {cell_name(cell): determine_grade(cell)[0] for cell in graded}
+def without_kernels():
+    """Return a context in which the grader runs notebooks with `InProcess`."""
+    return mock.patch.object(engine, "PersistentExecute", InProcess)
+
+
+def zipped(members):
+    """Return the bytes of a zip that holds `members`: a text, bytes or a notebook for each name."""
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(
+                name, nbformat.writes(content) if isinstance(content, dict) else content
+            )
+    return data.getvalue()
+
+
+def download(path: Path, members) -> Path:
+    """Save `members` at `path`, as a zip if it is named like one, and else as a folder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix == ".zip":
+        path.write_bytes(zipped(members))
+    else:
+        zipfile.ZipFile(io.BytesIO(zipped(members))).extractall(path)
+    return path
+
+
+def snapshot(folder: Path):
+    """Return the content of each file below `folder`."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def hand_in(folder: Path, student: str, name: str, notebook, file: str | None = None) -> Path:
@@ -122,9 +151,28 @@ class Desk:
         places = ["--source", self.source, "--output", self.output, "--sheet", self.sheet]
         return main(["grade", *map(str, [submissions or self.inbox, *places]), *options])
 
-    def marks(self) -> dict[str, dict[str, str]]:
+    def rows(self) -> list[dict[str, str]]:
         with open(self.output / "marks.csv", encoding="utf-8", newline="") as file:
-            return {row["student_id"]: row for row in csv.DictReader(file)}
+            return list(csv.DictReader(file))
+
+    def marks(self) -> dict[str, dict[str, str]]:
+        return {row["student_id"]: row for row in self.rows()}
+
+    def scores(self) -> dict[tuple[str, str], float]:
+        scores = {(r["student_id"], r["assignment"]): float(r["score"]) for r in self.rows()}
+        assert len(scores) == len(self.rows()), "two rows for one person and assignment"
+        return scores
+
+    def enter(self, student: str, name: str, mark: str, comment: str = "") -> None:
+        """Fill in the student's first row for the assignment, as the teacher would."""
+        with open(self.sheet, encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.reader(file))
+        next(row for row in rows if row[:2] == [student, name])[4:6] = mark, comment
+        with open(self.sheet, "w", encoding="utf-8-sig", newline="") as file:
+            csv.writer(file).writerows(rows)
+
+    def written(self, name: str) -> str:
+        return page_text(self.output / "written" / f"{name}.ipynb")
 
     def feedback(self, student: str, name: str) -> str:
         return page_text(self.output / "feedback" / student / f"{name}.html")

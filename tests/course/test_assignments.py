@@ -4,6 +4,7 @@ The blank and the reference run in the grader's own kernels, and the wrong solut
 """
 
 import ast
+import re
 import sys
 from types import SimpleNamespace
 
@@ -13,16 +14,15 @@ import pytest
 from tests.course.support import (
     ASSIGNMENTS,
     Desk,
-    autograde_here,
+    InProcess,
     hand_in,
     page_text,
-    run_here,
     secrets,
     solved,
     squeeze,
+    without_kernels,
     wrong_solutions,
 )
-from tools.course.engine import Engine
 from tools.course.marking import grade
 from tools.course.release import release
 from tools.course.sources import RELOAD, WRITTEN, cell_name, kind, points, regions
@@ -53,8 +53,7 @@ def course(tmp_path_factory):
                 # An experiment earns no automatic marks, and its figures are slow.
                 notebook.cells = [c for c in notebook.cells if cell_name(c) not in experiments]
                 hand_in(desk.inbox, student, name, notebook)
-            with pytest.MonkeyPatch.context() as patch:  # the first two are not run again
-                patch.setattr(Engine, "autograde", autograde_here)
+            with without_kernels():  # the first two are not run again
                 found = grade(desk.inbox, {name: assignment}, desk.output, desk.sheet, timeout=120)
             results = {student: result for (student, _), result in found.items()}
             done[name] = SimpleNamespace(desk=desk, blank=blank, results=results)
@@ -72,7 +71,7 @@ def leaks(name, text):
 def test_reference_earns_every_automatic_point(course, name):
     result, row = course(name).results["reference"], course(name).desk.marks()["reference"]
     assert {test.name: test.reason for test in result.tests if test.reason} == {}
-    assert result.errors == {}
+    assert result.errors == []
     assert result.notes == []
     assert float(row["score"]) == float(row["auto_score"]) == ASSIGNMENTS[name].total("test") > 0
     assert float(row["unmarked"]) == ASSIGNMENTS[name].total(*WRITTEN) > 0
@@ -97,13 +96,14 @@ def test_wrong_solution_loses_exactly_its_marks(course, name, student):
     assert float(course(name).desk.marks()[student]["score"]) == kept
     page = course(name).desk.feedback(student, name)
     for check, words in wrong.hints.items():
-        assert words in result.errors.get(check, "no message")
+        assert words in {error.name: error.reason for error in result.errors}[check]
         assert words in page
+    assert not re.search(r"\w-check\b|\badded-\d", page), "students never see a cell's id"
     for test in result.tests:
         assert test.reason in page
         assert bool(test.reason) == (test.name in wrong.loses)
     if student == "visible-answer":
-        assert result.errors == {}, "it should pass every visible check"
+        assert result.errors == [], "it should pass every visible check"
     if student == "calls-mzlite":
         assert all("calls mzlite" in t.reason for t in result.tests if t.name in wrong.loses)
 
@@ -152,7 +152,9 @@ def test_student_notebook_runs_alone(course, name, monkeypatch):
     notebook.cells = [cell for cell in notebook.cells if kind(cell) != "experiment"]
     for module in [module for module in sys.modules if module.split(".")[0] == "tools"]:
         monkeypatch.setitem(sys.modules, module, None)
-    executed = run_here(notebook, ASSIGNMENTS[name].data_files)
-    outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+    InProcess().preprocess(
+        notebook, {"metadata": {"path": course(name).desk.root / "handout" / name}}
+    )
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.evalue for output in outputs if output.output_type == "error"] == []
     assert any("passes this check" in output.text for output in outputs)

@@ -1,13 +1,12 @@
-"""Writing, vetting and handing out sources, and mending what students do to the cells."""
-
-import copy
+"""Writing, vetting and handing out sources."""
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell
+from nbgrader.validator import Validator
 
-from tests.course.support import solved
-from tools.course import repair, sources, text
+from tests.course.support import Desk, Wrong, hand_in, solved
+from tools.course import sources, text
+from tools.course.__main__ import main
 from tools.course.errors import CourseError
 from tools.course.release import release
 
@@ -50,24 +49,45 @@ def test_handing_out_again_keeps_a_students_work(toy, toy_blank, tmp_path):
         release({"toy": toy}, toy.folder.parent)
 
 
-def repaired(notebook, blank):
-    result, notes = repair.repair(repair.parse(nbformat.writes(notebook).encode()), blank)
-    nbformat.validate(result)
-    return result.cells, notes
+def test_the_validate_button_does_not_pass_work_that_fails_hidden_tests(toy, toy_blank, tmp_path):
+    wrong = Wrong(set(), replace={"square": ("x * x", "x")})
+    path = hand_in(tmp_path, "ana", "toy", solved(toy, toy_blank, wrong))
+    [failed] = Validator().validate(str(path))["failed"]  # what the button calls, and shows
+    assert "the hidden tests are not in this notebook" in failed["raw_error"]
 
 
-def test_work_in_cells_of_the_students_own_counts(toy_blank):
-    work = copy.deepcopy(toy_blank)
-    work.cells[2] = new_code_cell("double = lambda x: 2 * x")
-    photo = {"page.png": {"image/png": "AAAA"}}
-    work.cells.append(new_markdown_cell("![](attachment:page.png)", attachments=photo))
-    cells, _ = repaired(work, toy_blank)
-    assert [cell.source for cell in cells[2:4]] == ["double = lambda x: 2 * x", ""]
-    assert (cells[-1].id, cells[-1].attachments) == ("why", photo)
-
-
-def test_another_edition_is_noted(toy_blank):
-    work = copy.deepcopy(toy_blank)
-    assert repaired(work, toy_blank)[1] == []
-    work.metadata.course.edition = "other"
-    assert "another version" in repaired(work, toy_blank)[1][0]
+def test_files_beside_the_source_are_handed_out_and_at_hand_in_marking(desk, tmp_path):
+    """Among them nbgrader's templates, from which it writes tests itself."""
+    folder = tmp_path / "private" / "data"
+    source = """\
+%%% task read
+# BEGIN SOLUTION
+value = int(open("value.txt").read())
+# END SOLUTION
+%%% test read-value 1
+# Hidden test: the value.
+# BEGIN HIDDEN TESTS
+### AUTOTEST value
+# END HIDDEN TESTS
+"""
+    (tmp_path / "data.txt").write_text(source)
+    place = ["--source", str(folder.parent)]
+    assert main(["from-text", "data", str(tmp_path / "data.txt"), *place]) == 0
+    (folder / "value.txt").write_text("7")
+    (folder / "autotests.yml").write_text(
+        "python3: {dispatch: 'type({{snippet}})', normalize: 'str({{snippet}})',"
+        """ check: 'assert {{snippet}} == "{{value}}"',"""
+        " templates: {default: [{test: '{{snippet}}', fail: wrong}]}}"
+    )
+    assert main(["assignments", *place, "--output", str(tmp_path / "out")]) == 0
+    assert (tmp_path / "out" / "data" / "value.txt").read_text() == "7"
+    teacher = Desk(tmp_path, folder.parent)
+    notebook = nbformat.read(tmp_path / "out" / "data" / "data.ipynb", 4)
+    for student, code in {
+        "ana": "value = int(open('value.txt').read())",
+        "bo": "value = 8",
+    }.items():
+        notebook.cells[0].source = code
+        hand_in(teacher.inbox, student, "data", notebook)
+    assert teacher.grade() == 0
+    assert teacher.scores() == {("ana", "data"): 1, ("bo", "data"): 0}

@@ -25,18 +25,18 @@ FORMS = {
 
 
 @pytest.fixture
-def read(toy, tmp_path):
+def read(tmp_path):
     def run(content=None, students=STUDENTS):
         path = tmp_path / "marks.csv"
         if content is not None:
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return sheet.read(path, {"toy": toy}, students)
+        return sheet.Sheet(path, {("toy", "why"): 4}, students)
 
     return run
 
 
 def results(text="An answer.", students=STUDENTS):
-    return {(s, "toy"): Result([], [Answer("why", "Why", 4, text)], {}, []) for s in students}
+    return [Result(s, "toy", answers=[Answer("why", "Why", 4, text)]) for s in students]
 
 
 def values(table):
@@ -47,7 +47,7 @@ def values(table):
 def test_every_form_reads_the_same_and_survives_a_new_student(read, form):
     table = read(FORMS[form])
     assert values(table) == {"Zoë": 2.5, "=cmd": 0, "007": None}
-    sheet.update(table, results(students=[*STUDENTS, "late"]))
+    table.update(results(students=[*STUDENTS, "late"]))
     again = read(students=[*STUDENTS, "late"])
     assert values(again) == {"Zoë": 2.5, "=cmd": 0, "007": None, "late": None}
     assert again.marks["Zoë", "toy", "why"].comment == "Good"
@@ -84,10 +84,10 @@ def test_a_file_that_is_no_sheet_is_refused(read, content, words):
 
 
 def test_rows_of_another_class_stay_but_a_mistyped_name_is_caught(read):
-    sheet.update(read(PLAIN), results())
+    read(PLAIN).update(results())
     table = read(students=["late"])
-    assert table.absent == 3
-    sheet.update(table, results(students=["late"]))
+    assert table.marks == {}
+    table.update(results(students=["late"]))
     assert values(read())["Zoë"] == 2.5
     with pytest.raises(CourseError, match="row 2: unknown student 'Zoey'"):
         read(table.path.read_text("utf-8").replace("Zoë", "Zoey"))
@@ -96,7 +96,7 @@ def test_rows_of_another_class_stay_but_a_mistyped_name_is_caught(read):
 def test_a_changed_answer_is_flagged_until_the_teacher_clears_it(read):
     def flagged(text):
         table = read()
-        sheet.update(table, results(text))
+        table.update(results(text))
         return {student for (student, _, _), mark in table.marks.items() if mark.changed}
 
     path = read(PLAIN).path

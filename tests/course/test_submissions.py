@@ -1,59 +1,56 @@
-"""Submissions that are damaged or misbehave, marked together by the real grader."""
+"""Submissions that are damaged or misbehave, marked together.
+
+Those whose fate depends on the kernel run in a real one.
+"""
 
 import json
-import shutil
 
 import nbformat
 import pytest
 
-from tests.course.support import Desk, Wrong, hand_in, solved
-from tools.course.engine import Engine
+from tests.course.support import Desk, Wrong, hand_in, snapshot, solved, without_kernels
 from tools.course.sources import cell_name
 
 
 def first(code):
     """The body of the first task, worth 2 points; the second, worth 3, stays right."""
-    return Wrong(set(), replace={"double": ("return x + x", code.replace("\n", "\n    "))})
+    body = "if x == 1:  # the visible check\n    return 2\n" + code
+    return Wrong(set(), replace={"double": ("return x + x", body.replace("\n", "\n    "))})
 
 
-CODE = {
-    "raises": first("return 1 / 0"),
-    "syntax": first("return x +"),
+KERNEL = {
     "loops": first("while True:\n    print('still going')"),
     "deaf": first(
         "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\nwhile True:\n  pass"
     ),
     "exits": first("import os\nos._exit(1)"),
-    "quotes-test": first("raise ValueError(In[-1])"),
     "untidy": Wrong(
         set(),
-        replace={"double": ("return", "import sys; print('careful', file=sys.stderr); return")},
-        append={"square": "expect = own_work = 'names of my own'"},
+        replace={"double": ("return x + x", "raise ValueError(In[-1])")},
+        append={
+            "square": "import sys\nexpect = own_work = 'names of my own'\n"
+            "square = lambda x: print('careful', file=sys.stderr) or x * x"
+        },
     ),
 }
 EXPECTED = {  # score, unmarked, words in the notes or the feedback
-    "=cmd": (5, 4, ""),
-    "Zoë van Ä [2]": (5, 4, "renamed"),
+    "=cmd": (5, 5, ""),
+    "Zoë van Ä [2]": (5, 5, "renamed"),
     "absent": (0, 0, "No notebook was handed in"),
     "empty": (0, 0, "the file is empty"),
     "corrupt": (0, 0, "corrupt"),
     "no-cells": (0, 0, "no cells"),
-    "lost-cells": (3, 0, "Cells for answers were missing: double, why"),
-    "no-metadata": (5, 4, ""),
-    "edited-tests": (3, 4, "The double is wrong"),
-    "two-copies": (5, 4, "toy (1).ipynb was marked"),
-    "raises": (3, 4, "ZeroDivisionError"),
-    "syntax": (3, 4, "SyntaxError"),
-    "loops": (3, 4, "time limit"),
-    "deaf": (3, 4, "time limit"),
-    "exits": (3, 4, "crashed or exited"),
-    "quotes-test": (3, 4, "ValueError"),
-    "untidy": (5, 4, ""),
+    "lost-cells": (3, 0, "Cells for answers were missing: “def double(x):” under “Task 1: twice"),
+    "no-metadata": (5, 5, ""),
+    "edited-tests": (3, 5, "The double is wrong"),
+    "two-copies": (5, 5, "toy (1).ipynb was marked"),
+    "raises": (3, 5, "ZeroDivisionError"),
+    "syntax": (3, 5, "SyntaxError"),
+    "loops": (3, 5, "time limit"),
+    "deaf": (3, 5, "time limit"),
+    "exits": (3, 5, "crashed or exited"),
+    "untidy": (3, 5, "ValueError"),
 }
-
-
-def snapshot(folder):
-    return {p: (p.stat().st_mtime_ns, p.is_file() and p.read_bytes()) for p in folder.rglob("*")}
 
 
 @pytest.fixture(scope="module")
@@ -77,12 +74,17 @@ def marked(toy, toy_blank, tmp_path_factory):
         "no-metadata": json.dumps({"cells": bare}),
         "edited-tests": edited,
         "two-copies": toy_blank,
-        **{student: solved(toy, toy_blank, wrong) for student, wrong in CODE.items()},
+        "raises": solved(toy, toy_blank, first("return 1 / 0")),
+        "syntax": solved(toy, toy_blank, first("return x +")),
     }.items():
         hand_in(desk.inbox, student, "toy", notebook)
     hand_in(desk.inbox, "two-copies", "toy", good, "toy (1).ipynb")
     hand_in(desk.inbox, "Zoë van Ä [2]", "homework", good, "final.ipynb")
     (desk.inbox / "absent").mkdir()
+    with without_kernels():
+        assert desk.grade("--timeout", "3") == 0
+    for student, wrong in KERNEL.items():
+        hand_in(desk.inbox, student, "toy", solved(toy, toy_blank, wrong))
     desk.before = snapshot(desk.inbox)
     assert desk.grade("--timeout", "3") == 0
     return desk
@@ -92,11 +94,22 @@ def marked(toy, toy_blank, tmp_path_factory):
 def test_due_marks_and_a_reason(marked, student):
     score, unmarked, words = EXPECTED[student]
     row = marked.marks()["'=cmd" if student == "=cmd" else student]
-    assert (float(row["score"]), float(row["unmarked"]), row["max_score"]) == (score, unmarked, "9")
+    assert (float(row["score"]), float(row["unmarked"]), row["max_score"]) == (
+        score,
+        unmarked,
+        "10",
+    )
     assert bool(row["notes"]) == bool(words)
     page = marked.feedback(student, "toy")
     assert words in page
     assert "271828" not in page and "model answer" not in page
+
+
+def test_the_teacher_is_told_which_cells_went_wrong(marked):
+    notes = {student: row["notes"] for student, row in marked.marks().items()}
+    assert notes["loops"].startswith("Stopped at the time limit: double-values.")
+    assert notes["exits"].startswith("Python crashed or exited in: double-values.")
+    assert "Tests failed: double-values. Errors were raised in: double," in notes["syntax"]
 
 
 def test_every_student_has_one_row_and_the_submissions_are_untouched(marked):
@@ -109,43 +122,6 @@ def test_the_marker_gets_every_answer_and_nothing_to_run(marked):
     assert {cell.cell_type for cell in notebook.cells} == {"markdown"}
     answered = sum(unmarked > 0 for _, unmarked, _ in EXPECTED.values())
     assert sum("Because of the model answer" in c.source for c in notebook.cells) == answered + 1
-
-
-def test_regrading_keeps_written_marks_and_runs_only_what_changed(
-    desk, toy, toy_blank, monkeypatch, capsys
-):
-    runs, autograde = [], Engine.autograde
-    monkeypatch.setattr(Engine, "autograde", lambda *args: runs.append(1) or autograde(*args))
-    hand_in(desk.inbox, "ana", "toy", solved(toy, toy_blank, first("return x")))
-    hand_in(desk.inbox, "gone", "toy", "")
-    assert desk.grade() == 0
-    desk.sheet.write_bytes(desk.sheet.read_bytes().replace(b"why,4,,", b"why,4,2.5,<b>Why?", 1))
-    archive = shutil.make_archive(desk.root / "week", "zip", desk.root, "class")
-    assert desk.grade(submissions=archive) == 0
-    row = desk.marks()["ana"]
-    assert [row[k] for k in ("score", "auto_score", "written_score", "unmarked")] == [
-        "5.5",
-        "3",
-        "2.5",
-        "0",
-    ]
-    assert "<b>Why?" in desk.feedback("ana", "toy")
-    assert len(runs) == 1
-
-    shutil.rmtree(desk.inbox / "gone")
-    hand_in(desk.inbox, "ana", "toy", solved(toy, toy_blank, Wrong(set(), append={"why": "More."})))
-    assert desk.grade() == 0
-    assert desk.marks()["ana"]["score"] == "7.5"
-    assert "changed since it was marked" in desk.marks()["ana"]["notes"]
-    assert not (desk.output / "feedback" / "gone").exists()
-    assert "gone,toy,why" in desk.sheet.read_text("utf-8")
-    assert len(runs) == 2
-
-    good = (desk.output / "marks.csv").read_bytes()
-    desk.sheet.write_bytes(desk.sheet.read_bytes().replace(b"2.5", b"25"))
-    assert desk.grade("--fresh") == 1
-    assert "row 2: the mark 25 is over the maximum of 4" in capsys.readouterr().err
-    assert ((desk.output / "marks.csv").read_bytes(), len(runs)) == (good, 2)
 
 
 def test_marking_never_writes_among_the_submissions(desk, capsys):

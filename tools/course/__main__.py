@@ -4,7 +4,7 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import nbformat
@@ -26,43 +26,27 @@ def parser() -> argparse.ArgumentParser:
     )
     commands = top.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary)
-        sub.add_argument(
-            "--source",
-            type=Path,
-            default=os.environ.get("COURSE_SOURCE") or sources.SOURCES,
-            help="folder of source notebooks (default: $COURSE_SOURCE, or book/assignments/source)",
-        )
+    def command(name: str, run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
+        sub.set_defaults(run=run)
+        option(sub, "source", sources.SOURCES, "folder of source notebooks")
         return sub
 
-    sub = command("assignments", "Write the student notebooks.")
-    sub.add_argument(
-        "--output", type=Path, help="default: _build/assignments, and the site's pages"
-    )
+    def option(sub: argparse.ArgumentParser, name: str, usual: Path | int, meaning: str) -> None:
+        variable = f"COURSE_{name.upper()}"
+        shown = usual.relative_to(ROOT) if isinstance(usual, Path) else usual
+        default, meaning = os.environ.get(variable) or usual, f"{meaning} (${variable}, or {shown})"
+        sub.add_argument(f"--{name}", type=type(usual), default=default, help=meaning)
 
-    sub = command("grade", "Mark a folder or zip of submissions. This runs the students' code.")
-    sub.add_argument("submissions", help="holds <student>/<assignment>/<assignment>.ipynb")
-    sub.add_argument("--output", type=Path, default=GRADES, help="default: _build/grades")
-    sub.add_argument(
-        "--sheet",
-        type=Path,
-        default=os.environ.get("COURSE_SHEET") or SHEET,
-        help="sheet of written marks (default: $COURSE_SHEET, or marking/written-marks.csv)",
-    )
-    sub.add_argument(
-        "--timeout",
-        type=int,
-        default=os.environ.get("COURSE_TIMEOUT") or 30,
-        help="seconds allowed to one cell (default: $COURSE_TIMEOUT, or 30)",
-    )
+    sub = command("assignments", _assignments)
+    sub.add_argument("--output", type=Path, help="default: _build/assignments, and the site")
+    sub = command("grade", _grade)
+    sub.add_argument("submissions", help="downloads from Canvas or Moodle, or students' folders")
+    option(sub, "output", GRADES, "folder of the term's marks and feedback")
+    option(sub, "sheet", SHEET, "sheet of written marks")
+    option(sub, "timeout", 30, "seconds allowed to one cell")
     sub.add_argument("--fresh", action="store_true", help="run unchanged notebooks again too")
-
-    for name, summary in (
-        ("to-text", "Write an assignment's source as plain text, for editing."),
-        ("from-text", "Create or replace an assignment's source from plain text."),
-    ):
-        sub = command(name, summary)
+    for sub in (command("to-text", _to), command("from-text", _from)):
         sub.add_argument("assignment", help="its name, such as a1-identity")
         sub.add_argument("file", type=Path, help="the text file")
     return top
@@ -71,16 +55,19 @@ def parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     options = parser().parse_args(arguments)
-    run = {"assignments": _assignments, "grade": _grade, "to-text": _to, "from-text": _from}
     try:
-        run[options.command](options)
+        options.run(options)
     except CourseError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("Stopped, with nothing lost. Run the command again to finish.", file=sys.stderr)
+        return 130
     return 0
 
 
 def _assignments(options: argparse.Namespace) -> None:
+    """Write the student notebooks."""
     from .release import release  # nbgrader takes seconds to import
 
     assignments = sources.discover(options.source)
@@ -92,6 +79,7 @@ def _assignments(options: argparse.Namespace) -> None:
 
 
 def _grade(options: argparse.Namespace) -> None:
+    """Mark a folder or zip of submissions. This runs the students' code."""
     if not options.submissions.strip():
         raise CourseError("Name the folder or zip to mark: make grade SUBMISSIONS=folder")
     if options.timeout < 1:
@@ -114,12 +102,14 @@ def _notebook(options: argparse.Namespace) -> Path:
 
 
 def _to(options: argparse.Namespace) -> None:
+    """Write an assignment's source as plain text, for editing."""
     if options.file.exists():
         raise CourseError(f"{options.file} exists already. Remove it, or name another file.")
     write(options.file, text.to_text(sources.read(_notebook(options))))
 
 
 def _from(options: argparse.Namespace) -> None:
+    """Create or replace an assignment's source from plain text."""
     try:
         notebook = text.from_text(options.file.read_text("utf-8-sig"))
     except (OSError, UnicodeError) as error:

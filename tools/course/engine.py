@@ -1,112 +1,67 @@
-"""nbgrader, driven in a scratch course directory: generate an assignment, autograde a notebook."""
+"""nbgrader's preprocessors, run in memory: make a student notebook, and autograde one."""
 
-import io
-import logging
+import copy
+import functools
 import shutil
-import warnings
-from pathlib import Path
-from typing import Any
+import tempfile
 
 import nbformat
 from nbformat import NotebookNode
-from nbgrader.api import Base, Gradebook
-from nbgrader.converters import Autograde, GenerateAssignment, NbGraderException
-from nbgrader.coursedir import CourseDirectory
-from nbgrader.preprocessors import CheckCellMetadata, SaveAutoGrades
-from sqlalchemy import create_engine
-from sqlalchemy.exc import SAWarning
-from traitlets.config import Config
+from nbgrader import preprocessors as steps
 
 from .errors import CourseError
 from .execute import PersistentExecute
-from .files import write
-from .sources import Assignment
+from .sources import Assignment, cell_name, kind
 
-COURSE_ID = "mzlite"
+STUB = "# YOUR CODE HERE\nraise NotImplementedError"
 
 
-class Engine:
-    """An nbgrader course that lives in the empty folder `root`.
+@functools.cache
+def blank(assignment: Assignment) -> NotebookNode:
+    """Return the student version of `assignment`. Callers share it, and must not change it."""
+    return _apply(
+        assignment,
+        _with_tests(assignment),
+        steps.ClearHiddenTests(),
+        steps.ClearMarkScheme(),
+        steps.ComputeChecksums(),
+    )
 
-    nbgrader sees numbers in place of students' names, so that any name is safe.
 
-    Parameters
-    ----------
-    root : Path
-        A scratch folder.
-    timeout : int
-        The seconds that one cell may take.
-    """
+def autograde(assignment: Assignment, notebook: NotebookNode, timeout: int) -> NotebookNode:
+    """Return `notebook` with the hidden tests in it, after a run in a folder of its own."""
+    tests = {cell_name(c): c for c in _with_tests(assignment).cells if kind(c) == "test"}
+    cells = [tests.get(cell_name(cell), cell) for cell in notebook.cells]
+    notebook = nbformat.from_dict({**notebook, "cells": cells})
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for path in assignment.data_files:
+            shutil.copy(path, folder)
+        return _apply(assignment, notebook, PersistentExecute(timeout=timeout), folder=folder)
 
-    def __init__(self, root: Path, timeout: int = 30) -> None:
-        self._root = root.resolve()
-        self._timeout = timeout
-        self._released: set[str] = set()
-        self._graded = 0
-        # Left to make its own tables, nbgrader runs the program alembic to prepare for migrations.
-        # That is slow, fails outside an activated environment, and a scratch database needs none.
-        database = create_engine(f"sqlite:///{self._root / 'gradebook.db'}")
-        Base.metadata.create_all(database)
-        database.dispose()
 
-    def release(self, assignment: Assignment) -> NotebookNode:
-        """Return the student version of `assignment`, and enter it in the gradebook."""
-        name = assignment.name
-        if name not in self._released:
-            source = self._root / "source" / name
-            write(source / f"{name}.ipynb", nbformat.writes(assignment.notebook))
-            for path in assignment.data_files:
-                shutil.copyfile(path, source / path.name)
-            self._convert(GenerateAssignment, name, ".")
-            self._released.add(name)
-        return self._read("release", name)
+@functools.cache
+def _with_tests(assignment: Assignment) -> NotebookNode:
+    return _apply(
+        assignment,
+        assignment.notebook,
+        steps.InstantiateTests(),
+        steps.LockCells(),
+        steps.ClearSolutions(code_stub={"python": STUB}),
+        steps.ClearOutput(),
+        steps.CheckCellMetadata(),
+    )
 
-    def autograde(
-        self, assignment: Assignment, notebook: NotebookNode
-    ) -> tuple[NotebookNode, dict[str, float | None]]:
-        """Run `notebook` with the hidden tests restored.
 
-        Returns
-        -------
-        executed : NotebookNode
-            The notebook with its outputs. It holds the hidden tests.
-        scores : dict
-            nbgrader's score for each graded cell; None where a person must mark it.
-        """
-        self.release(assignment)
-        self._graded += 1
-        name, student = assignment.name, f"s{self._graded}"
-        path = self._root / "submitted" / student / name / f"{name}.ipynb"
-        write(path, nbformat.writes(notebook))
-        course = self._convert(Autograde, name, student)
-        with Gradebook(course.db_url, COURSE_ID) as gradebook:
-            grades = gradebook.find_submission_notebook(name, name, student).grades
-            scores = {grade.name: grade.auto_score for grade in grades}
-        return self._read(f"autograded/{student}", name), scores
-
-    def _read(self, step: str, name: str) -> NotebookNode:
-        notebook: NotebookNode = nbformat.read(self._root / step / name / f"{name}.ipynb", 4)
-        return notebook
-
-    def _convert(self, converter: Any, name: str, student: str) -> Any:
-        config = Config()
-        config.CourseDirectory.root = str(self._root)
-        config.CourseDirectory.course_id = COURSE_ID
-        config.CourseDirectory.assignment_id = name
-        config.CourseDirectory.student_id = student
-        config.BaseConverter.permissions = 644
-        config.Execute.timeout = self._timeout
-        config.ClearSolutions.code_stub = {"python": "# YOUR CODE HERE\nraise NotImplementedError"}
-        course = CourseDirectory(config=config)
-        log, errors = logging.Logger("nbgrader", logging.ERROR), io.StringIO()
-        log.addHandler(logging.StreamHandler(errors))
-        app = converter(coursedir=course, config=config, log=log)
-        if converter is Autograde:
-            app.autograde_preprocessors = [PersistentExecute, SaveAutoGrades, CheckCellMetadata]
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", SAWarning)  # about nbgrader's own queries
-                app.start()
-        except NbGraderException as error:
-            raise CourseError(f"nbgrader failed on {name}:\n{errors.getvalue()}") from error
-        return course
+def _apply(
+    assignment: Assignment,
+    notebook: NotebookNode,
+    *preprocessors: steps.NbGraderPreprocessor,
+    folder: str = "",
+) -> NotebookNode:
+    notebook = copy.deepcopy(notebook)
+    try:
+        for step in preprocessors:
+            step.preprocess(notebook, {"metadata": {"path": folder or str(assignment.folder)}})
+    except Exception as error:  # nbgrader's and the kernel's errors have no narrower base
+        raise CourseError(f"nbgrader failed on {assignment.name}: {error!r:.300}") from error
+    return notebook

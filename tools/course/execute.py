@@ -29,6 +29,7 @@ class LocalKernel(AsyncKernelManager):
         """Start the kernel with this clone's mzlite on its path, and a silent terminal."""
         path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         env = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": path}
+        env["NBGRADER_EXECUTION"] = "autograde"
         env["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
         with open(os.devnull, "wb") as silent:
             await super().start_kernel(**{**kwargs, "env": env, "stdout": silent, "stderr": silent})

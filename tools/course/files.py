@@ -1,10 +1,7 @@
-"""Atomic writing, and CSV that is safe to open in a spreadsheet program."""
+"""Atomic writing, and hashes of content."""
 
-import csv
 import hashlib
-import io
 import os
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from .errors import CourseError
@@ -15,11 +12,10 @@ ROOT = Path(__file__).resolve().parents[2]
 def write(path: Path, content: str | bytes) -> None:
     """Replace `path` in one move, so that a failure leaves the old file whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_bytes(data)
+            partial.write_bytes(_encoded(content))
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
@@ -32,20 +28,8 @@ def write(path: Path, content: str | bytes) -> None:
 
 def digest(*parts: str | bytes) -> str:
     """Return a hexadecimal hash of `parts`, in which their boundaries count."""
-    total = hashlib.sha256()
-    for part in parts:
-        data = part.encode("utf-8", "replace") if isinstance(part, str) else part
-        total.update(hashlib.sha256(data).digest())
-    return total.hexdigest()
+    return hashlib.sha256(b"".join(hashlib.sha256(_encoded(p)).digest() for p in parts)).hexdigest()
 
 
-def as_text(value: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would evaluate as a formula."""
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-
-def as_csv(rows: Iterable[Sequence[str]], delimiter: str = ",") -> str:
-    """Return `rows` as the text of a CSV file."""
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(rows)
-    return text.getvalue()
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "replace") if isinstance(content, str) else content

@@ -1,226 +1,140 @@
-"""Read a folder or a zip as "who handed in which files".
+"""Say whose each path is, in a platform's download or among students' folders."""
 
-Nothing is unpacked and nothing is written: a zip is read in memory, as if it were a folder.
-"""
-
-import io
 import re
-import stat
-import unicodedata
-import zipfile
-import zlib
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 
+from . import names
 from .errors import CourseError
+from .walk import Entry, Parts, walk
 
-MAX_BYTES = 50_000_000
-MAX_NESTING = 3
-LAYOUT = "Arrange the notebooks as <folder>/<student>/<assignment>/<assignment>.ipynb."
-ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+LAYOUT = (
+    "Arrange the notebooks as <folder>/<student>/<assignment>/<assignment>.ipynb, "
+    "or give downloads from Canvas or Moodle as they came."
+)
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A folder or a file among the submissions.
+class Claim:
+    """A file or folder of one student.
 
     Attributes
     ----------
-    parts : tuple of str
-        Its path.
-    folder : bool
-        Whether it is a folder, or a zip that stands for one.
-    content : bytes or None
-        The content of a notebook; None for anything else.
-    fault : str
-        Why it could not be read, if so.
+    root : tuple of str
+        The path of the download, or of the folder that holds the class.
+    below : tuple of str
+        The part of the path that the student chose.
+    account : str
+        The platform and its number for the student; empty for a folder that the teacher named.
+    upload : int
+        Canvas's number for the file.
     """
 
-    parts: tuple[str, ...]
-    folder: bool = False
-    content: bytes | None = None
-    fault: str = ""
-
-    @property
-    def folders(self) -> tuple[str, ...]:
-        """The parts of the path that are folders."""
-        return self.parts if self.folder else self.parts[:-1]
+    student: str
+    entry: Entry
+    root: Parts
+    below: Parts
+    account: str = ""
+    upload: int = 0
 
 
 def named(text: str, assignments: Collection[str]) -> str | None:
-    """Return the assignment that `text` names, whatever its case and separators."""
-    wanted = re.sub(r"[\W_]", "", text).casefold()
+    """Return the assignment that a file or folder is named for, whatever case and separators."""
+    wanted = re.sub(r"[\W_]", "", text.split(".")[0]).casefold()
     return next((a for a in assignments if re.sub(r"[\W_]", "", a).casefold() == wanted), None)
 
 
-def collect(path: Path, assignments: Collection[str]) -> tuple[dict[str, list[Entry]], list[str]]:
-    """Sort what lies in `path` by student.
-
-    Parameters
-    ----------
-    path : Path
-        A folder or zip of a class, of one student, or of one assignment.
-    assignments : collection of str
-        The names of the assignments.
-
-    Returns
-    -------
-    students : dict
-        Each student's entries, with paths that start below the student's folder.
-    notices : list of str
-        Notebooks that belong to no student.
-    """
-    if path.is_dir():
-        top, entries = path.resolve().name, list(_walk(path, ()))
-    elif path.is_file():
-        top, entries = path.stem, list(_unzip(path, path.name, (), 1))
-    else:
-        raise CourseError(f"There is no folder or zip file at {path}. Check the path.")
-    top, entries = _unwrap(_clean(top), entries, assignments)
-
-    def holds_work(entry: Entry) -> bool:
-        return entry.content is not None or any(named(p, assignments) for p in entry.folders[1:])
-
-    others = [e for e in entries if e.folders and not named(e.parts[0], assignments)]
-    is_class = any(map(holds_work, others))
-    work = [e for e in entries if e.content is not None]
-    by_assignment = not is_class and bool(work) and all(len(e.folders) > 1 for e in work)
-    students: dict[str, list[Entry]] = {}
-    notices = []
-    if is_class:
-        context = (top,) if named(top, assignments) else ()
-        for entry in others:
-            below = replace(entry, parts=(*context, *entry.parts[1:]))
-            students.setdefault(entry.parts[0], []).append(below)
-    elif by_assignment:
-        for entry in entries:
-            if len(entry.folders) > 1 and named(entry.parts[0], assignments):
-                below = replace(entry, parts=(entry.parts[0], *entry.parts[2:]))
-                students.setdefault(entry.parts[1], []).append(below)
-    elif any(e.folders and named(e.parts[0], assignments) for e in entries) or len(work) == 1:
-        if named(top, assignments):
-            raise CourseError(f"Nothing in {path} gives the student's name. {LAYOUT}")
-        students[top] = entries
-    elif work and all(named(Path(e.parts[-1]).stem, assignments) for e in work):
-        students[top] = entries
-    else:
-        raise CourseError(f"No student's folder with a notebook was found in {path}. {LAYOUT}")
-    if is_class:
-        strays = [e for e in entries if not e.folders or named(e.parts[0], assignments)]
-        notices = [
-            f"{'/'.join(e.parts)} was not marked: {e.fault or 'it is in no folder of a student'}."
-            for e in strays
-            if e.content is not None or e.fault
-        ]
-    return dict(sorted(students.items())), notices
+def collect(path: Path, assignments: Collection[str]) -> list[Claim]:
+    """Give all that lies in the folder or zip `path` to its student, or refuse to guess."""
+    entries = walk(path)
+    canvas = _canvas_downloads(entries, assignments)
+    claims = {entry: _on_platform(entry, canvas) for entry in entries}
+    downloads = {claim.root for claim in claims.values() if claim}
+    top = () if downloads or not entries else _unwrapped(entries, assignments)
+    # A folder that holds a download may hold students' folders too, but is not one itself.
+    roots = {download[:depth] for download in downloads for depth in range(len(download) + 1)}
+    others = [entry for entry in entries if not claims[entry]]
+    for entry in others:
+        root = max((r for r in roots if entry.parts[: len(r)] == r), key=len, default=top)
+        if entry.parts[: len(root)] == root:
+            claims[entry] = _in_folder(entry, root, assignments)
+    work = [entry for entry in others if entry.content is not None]
+    if not any(claims[entry] for entry in work):  # with no class around it, a folder is no student
+        claims |= dict.fromkeys(others)
+        if work and not downloads:
+            return _lone_student(entries, top, assignments)
+    if strays := [e for e in others if not claims[e] and (e.content is not None or e.fault)]:
+        lines = "".join(f"\n  {'/'.join(e.parts)}  {e.fault}".rstrip() for e in strays)
+        raise CourseError(f"Nothing says whose these are. Move or remove them. {LAYOUT}{lines}")
+    return [claim for claim in claims.values() if claim]
 
 
-def _unwrap(
-    top: str, entries: list[Entry], assignments: Collection[str]
-) -> tuple[str, list[Entry]]:
-    """Step into a folder that only wraps the class, as zipping tends to add one."""
-    while len(children := {e.parts[0] for e in entries if e.folders or e.content}) == 1:
-        child = children.pop()
-        inside = [replace(e, parts=e.parts[1:]) for e in entries if e.parts[0] == child]
-        inside = [e for e in inside if e.parts]
-        depths = {i for e in inside for i, p in enumerate(e.folders) if named(p, assignments)}
-        if not inside or named(child, assignments) or 0 in depths or not (depths or child == top):
-            break
-        top, entries = child, inside
-    return top, entries
+def _canvas_downloads(entries: list[Entry], assignments: Collection[str]) -> set[Parts]:
+    """Find the folders of Canvas's files. A student might give one file such a name by chance."""
+    found: dict[Parts, list[re.Match[str]]] = {}
+    for parts in (entry.parts for entry in entries if entry.content is not None):
+        for depth, part in enumerate(parts[1:], start=1):
+            if names.MOODLE.fullmatch(parts[depth - 1]) or names.MOODLE.fullmatch(part):
+                break
+            if (match := names.CANVAS.fullmatch(part)) and match["file"]:
+                found.setdefault(parts[:depth], []).append(match)
+                break
+    for folder, matches in found.items():
+        is_download = len(folder) == 1 or "submissions" in folder[-1].lower()
+        is_class = len({match["id"] for match in matches}) > 1
+        if not (is_download or is_class or any(named(m["file"], assignments) for m in matches)):
+            raise CourseError(
+                f"{'/'.join(folder)}/{matches[0][0]} may come from Canvas, or be a student's own "
+                "file. If from Canvas, mark its folder by itself; if not, rename the file."
+            )
+    return set(found)
 
 
-def _clean(name: str) -> str:
-    return unicodedata.normalize("NFC", name.encode("utf-8", "replace").decode()).strip()
+def _on_platform(entry: Entry, canvas: set[Parts]) -> Claim | None:
+    for depth, part in enumerate(entry.parts):
+        root, rest = entry.parts[:depth], entry.parts[depth + 1 :]
+        if match := names.MOODLE.fullmatch(part):
+            below = (match["file"], *rest) if match["file"] else rest
+            return Claim(names.person(part), entry, root, below, f"Moodle {match['id']}")
+        if root in canvas and (match := names.CANVAS.fullmatch(part)):
+            student, below = f"{match['name']}_{match['id']}", (match["file"] or part, *rest)
+            upload = int(match["upload"] or 0)
+            return Claim(student, entry, root, below, f"Canvas {match['id']}", upload)
+    return None
 
 
-def _litter(name: str) -> bool:
-    return name.startswith(".") or name in ("__MACOSX", "__pycache__", "Thumbs.db", "desktop.ini")
+def _in_folder(entry: Entry, root: Parts, assignments: Collection[str]) -> Claim | None:
+    """Read a path as ``root/<student>/...`` or ``root/<assignment>/<student>/...``."""
+    parts = entry.parts[len(root) :]
+    depth = 1 if named(parts[0], assignments) else 0
+    if len(parts) < depth + 2:
+        return None
+    return Claim(_stem(parts[depth]), entry, root, parts[:depth] + parts[depth + 1 :])
 
 
-def _wanted(name: str) -> bool:
-    """Whether to read a file: browsers save notebooks as .ipynb.txt and .ipynb.json too."""
-    return ".ipynb" in name.lower() or name.lower().endswith(".zip")
+def _lone_student(entries: list[Entry], root: Parts, assignments: Collection[str]) -> list[Claim]:
+    """Give everything to the student that `root` is named for, unless it may hold a class."""
+    work = [entry.parts for entry in entries if entry.content is not None]
+    crowded = [parts for parts in work if sum(other[:-1] == parts[:-1] for other in work) > 1]
+    if named(root[-1], assignments) or not all(named(p[-1], assignments) for p in crowded):
+        raise CourseError(f"Nothing in {'/'.join(root)} gives each student's name. {LAYOUT}")
+    return [Claim(_stem(root[-1]), entry, root, entry.parts[len(root) :]) for entry in entries]
 
 
-def _walk(folder: Path, parts: tuple[str, ...]) -> Iterator[Entry]:
-    for path in sorted(folder.iterdir()):
-        here = (*parts, _clean(path.name))
-        if _litter(path.name):
-            continue
-        try:
-            if path.is_symlink():
-                yield Entry(here, path.is_dir(), fault="it is a link, and links are not followed")
-            elif path.is_dir():
-                yield Entry(here, folder=True)
-                yield from _walk(path, here)
-            elif path.is_file() and _wanted(path.name):
-                with path.open("rb") as file:
-                    yield from _file(here, file.read(MAX_BYTES + 1), 0)
-            else:
-                yield Entry(here)
-        except OSError as error:
-            yield Entry(here, path.is_dir(), fault=f"it cannot be read ({error.strerror})")
+def _unwrapped(entries: list[Entry], assignments: Collection[str]) -> Parts:
+    """Return the folder that holds the class, inside those that zipping tends to add."""
+    root = entries[0].parts[:1]
+    while True:
+        below = [(e.parts[len(root) :], e) for e in entries if e.parts[: len(root)] == root]
+        paths = [p for p, entry in below if len(p) > 1 or entry.content is not None]
+        depths = {i for p in paths for i, part in enumerate(p[:-1]) if named(part, assignments)}
+        if len({p[0] for p in paths}) != 1:
+            return root
+        if _stem(paths[0][0]) != _stem(root[-1]) and min(depths, default=0) < 2:
+            return root
+        root += paths[0][:1]
 
 
-def _file(parts: tuple[str, ...], content: bytes, nesting: int) -> Iterator[Entry]:
-    name = parts[-1]
-    is_zip = name.lower().endswith(".zip")
-    if is_zip:
-        parts = (*parts[:-1], name[:-4])
-    if len(content) > MAX_BYTES:
-        yield Entry(parts, is_zip, fault=f"it is larger than {MAX_BYTES // 10**6} MB")
-    elif not is_zip:
-        yield Entry(parts, content=content)
-    else:
-        try:
-            yield from [Entry(parts, True), *_unzip(io.BytesIO(content), name, parts, nesting + 1)]
-        except CourseError as error:
-            yield Entry(parts, True, fault=str(error).rstrip("."))
-
-
-def _unzip(
-    file: Path | io.BytesIO, name: str, parts: tuple[str, ...], nesting: int
-) -> Iterator[Entry]:
-    if nesting > MAX_NESTING:
-        raise CourseError(f"{name} is a zip inside too many others. Unpack it first.")
-    try:
-        archive = zipfile.ZipFile(file)
-    except ZIP_ERRORS as error:
-        raise CourseError(f"{name} is not a readable zip file. Zip the folder again.") from error
-    with archive:
-        for member in archive.infolist():
-            path = _member_path(member, name)
-            if not path or any(map(_litter, path)):
-                continue
-            here = (*parts, *path)
-            if member.filename.endswith(("/", "\\")):
-                yield Entry(here, folder=True)
-            elif stat.S_ISLNK(member.external_attr >> 16):
-                yield Entry(here, fault="it is a link, and links are not followed")
-            elif not _wanted(path[-1]):
-                yield Entry(here)
-            else:
-                try:
-                    with archive.open(member) as stream:
-                        content = stream.read(MAX_BYTES + 1)
-                except ZIP_ERRORS:
-                    yield Entry(here, fault="it is damaged or needs a password")
-                else:
-                    yield from _file(here, content, nesting)
-
-
-def _member_path(member: zipfile.ZipInfo, archive: str) -> tuple[str, ...]:
-    name = member.filename
-    if not member.flag_bits & 0x800:  # macOS writes UTF-8 names without saying so
-        try:
-            name = name.encode("cp437").decode("utf-8")
-        except UnicodeError:
-            name = member.filename
-    parts = [_clean(part) for part in re.split(r"[/\\]", name)]
-    if ".." in parts or re.match(r"[/\\]|[A-Za-z]:", name):
-        raise CourseError(
-            f"{archive} is refused: the path '{name}' leads outside it. Zip the folder again."
-        )
-    return tuple(part for part in parts if part not in ("", "."))
+def _stem(name: str) -> str:
+    return re.sub(r"(?i)\.zip$", "", name)

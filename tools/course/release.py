@@ -1,14 +1,26 @@
 """Write the student notebooks, and their pages on the site."""
 
-import tempfile
+import copy
+from itertools import count
 from pathlib import Path
 
 import nbformat
 
-from .engine import Engine
+from . import engine
 from .errors import CourseError
 from .files import digest, write
 from .sources import Assignment, title
+from .text import new_cell
+
+#: nbgrader gives JupyterLab a Validate button, which passes any test that it cannot see.
+VALIDATE = """\
+# The Validate button cannot judge this notebook. There is nothing here that you need to change.
+import os
+
+assert "NBGRADER_VALIDATING" not in os.environ, (
+    "Validate says nothing about your points: the hidden tests are not in this notebook. "
+    "Choose Kernel > Restart Kernel and Run All Cells, and read what the checks say."
+)"""
 
 
 def release(assignments: dict[str, Assignment], output: Path, pages: Path | None = None) -> None:
@@ -18,8 +30,6 @@ def release(assignments: dict[str, Assignment], output: Path, pages: Path | None
 
     Parameters
     ----------
-    assignments : dict
-        As `sources.discover` returns them.
     output : Path
         The folder to hand out.
     pages : Path, optional
@@ -28,11 +38,12 @@ def release(assignments: dict[str, Assignment], output: Path, pages: Path | None
     """
     if any(output.resolve() == a.folder.resolve().parent for a in assignments.values()):
         raise CourseError(f"{output} holds the sources. Give --output another folder.")
-    with tempfile.TemporaryDirectory() as scratch:
-        engine = Engine(Path(scratch))
-        notebooks = {name: engine.release(a) for name, a in assignments.items()}
+    notebooks = {name: copy.deepcopy(engine.blank(a)) for name, a in assignments.items()}
     downloads = []
     for name, notebook in notebooks.items():
+        # Validate reads only graded cells, so this is one, worth nothing.
+        notebook.cells.append(new_cell("test", "validate-button", VALIDATE))
+        notebook.cells[-1].metadata.update(tags=["remove-cell"], jupyter={"source_hidden": True})
         notebook.metadata["mystnb"] = {"execution_mode": "off"}
         notebook.metadata.course["content"] = _content(notebook)
         text = nbformat.writes(notebook) + "\n"
@@ -60,9 +71,8 @@ def _keep_work(path: Path, folder: Path | None = None) -> None:
     """Move the notebook at `path` aside, into `folder`, if it is not as it was handed out."""
     if not path.exists() or _untouched(path):
         return
-    number = 1
-    while (kept := (folder or path.parent) / f"{path.stem}-kept-{number}.ipynb").exists():
-        number += 1
+    places = ((folder or path.parent) / f"{path.stem}-kept-{n}.ipynb" for n in count(1))
+    kept = next(place for place in places if not place.exists())
     write(kept, path.read_bytes())
     path.unlink()
     print(f"{path} had been worked in; it is kept as {kept}.")

@@ -1,33 +1,33 @@
 """Put a student's answers back into an intact notebook.
 
 nbgrader needs every test cell in place, with its metadata. Real submissions lose cells, copy them
-and pass through editors that strip metadata. So only the text of the student's own cells is
-taken from a submission; all else comes from the notebook that was handed out.
+and pass through editors that strip metadata. So only text and pictures are taken from a
+submission; all else comes from the notebook that was handed out.
 """
 
 import copy
 import json
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-import nbformat
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+from nbgrader.utils import compute_checksum
 
-from .sources import EDITABLE, WRITTEN, Assignment, cell_name, kind
+from .release import VALIDATE
+from .sources import EDITABLE, WRITTEN, Assignment, cell_name, first_line, kind, label
 
 
-@dataclass(frozen=True)
-class Cell:
-    """A submitted cell: its type, its text, and the ids by which it may be recognized."""
+class Cell(NamedTuple):
+    """A submitted cell, with the ids by which it may be recognized and nbgrader's checksum."""
 
-    cell_type: str
+    is_code: bool
     source: str
-    ids: tuple[str, ...]
-    attachments: dict[str, Any] = field(default_factory=dict)
+    images: dict[str, Any]
+    ids: tuple[str, ...] = ()
+    checksum: str = ""
 
 
-@dataclass(frozen=True)
-class Draft:
+class Draft(NamedTuple):
     """A submitted notebook: its cells, and the assignment and edition that it claims to be."""
 
     cells: list[Cell]
@@ -36,143 +36,144 @@ class Draft:
 
 
 def parse(content: bytes) -> Draft:
-    """Read a notebook, asking as little of its form as possible.
-
-    Raises
-    ------
-    ValueError
-        With the reason, if there are no cells to be had.
-    """
+    """Read a notebook, asking little of its form; a `ValueError` says why it has no cells."""
     if not content.strip():
         raise ValueError("the file is empty")
     try:
         notebook = json.loads(content)
     except (ValueError, RecursionError):
         raise ValueError("the file is corrupt: it is cut short, or is not a notebook") from None
-    raw = _lookup(notebook, "cells")
-    if not isinstance(raw, list):
-        raise ValueError("the file is corrupt: it has no list of cells")
-    cells = []
-    for cell in raw:
-        source = _lookup(cell, "source")
-        source = "".join(map(str, source)) if isinstance(source, list) else source
-        if isinstance(source, str):
-            ids = (_lookup(cell, "metadata", "nbgrader", "grade_id"), _lookup(cell, "id"))
-            source = source.replace("\r\n", "\n").encode("utf-8", "replace").decode()
-            names = tuple(i for i in ids if isinstance(i, str))
-            cells.append(Cell(str(cell.get("cell_type")), source, names, _images(cell)))
+    raw, cells = _lookup(notebook, "cells"), []
+    for cell in raw if isinstance(raw, list) else ():
+        source = _text(cell, "source")
+        ids = (_text(cell, "metadata", "nbgrader", "grade_id"), _text(cell, "id"))
+        checksum = _text(cell, "metadata", "nbgrader", "checksum")
+        if source != VALIDATE:
+            is_code = _text(cell, "cell_type") == "code"
+            cells.append(Cell(is_code, source, _images(cell), ids, checksum))
     if not cells:
         raise ValueError("the notebook is empty: it has no cells")
-    stamp = [_lookup(notebook, "metadata", "course", key) for key in ("assignment", "edition")]
-    return Draft(cells, *(str(value or "") for value in stamp))
+    stamp = (_text(notebook, "metadata", "course", key) for key in ("assignment", "edition"))
+    return Draft(cells, *stamp)
 
 
 def identify(draft: Draft, assignments: dict[str, Assignment]) -> str | None:
     """Return the assignment that `draft` is, by its metadata or else by its heading."""
     if draft.assignment in assignments:
         return draft.assignment
-    lines = {_first_line(cell.source) for cell in draft.cells}
-    found = [n for n, a in assignments.items() if _first_line(a.notebook.cells[0].source) in lines]
+    lines = {first_line(cell.source) for cell in draft.cells}
+    found = [n for n, a in assignments.items() if first_line(a.notebook.cells[0].source) in lines]
     return found[0] if len(found) == 1 else None
 
 
 def repair(draft: Draft, blank: NotebookNode) -> tuple[NotebookNode, list[str]]:
-    """Fill a copy of the student notebook `blank` from `draft`.
+    """Fill a copy of the student notebook `blank` from `draft`, and note what was amiss.
 
-    Cells that the student added stay after the cell that they followed; added text next to a
-    written answer becomes part of it, and so does added code next to an experiment.
-
-    Returns
-    -------
-    notebook : NotebookNode
-        Fit for nbgrader.
-    notes : list of str
-        What was amiss.
+    Added code stays where it was, and next to an experiment becomes part of it. Added text goes
+    to the marker with the next written answer, or the last: an experiment has it in its metadata.
     """
     slots = blank.cells
-    by_id = {str(slot.get("id")): i for i, slot in enumerate(slots)}
-    by_id |= {cell_name(slot): i for i, slot in enumerate(slots)}
-    lines = [_first_line(slot.source) for slot in slots]
-    by_line = {line: i for i, line in enumerate(lines) if lines.count(line) == 1}
-    seen: set[int] = set()
-    filled: dict[int, list[Cell]] = {}
-    added: dict[int, list[Cell]] = {}
-    place = -1
-    for cell in draft.cells:
-        index = next((by_id[i] for i in cell.ids if i in by_id), None)
-        if index is None:
-            index = by_line.get(_first_line(cell.source))
-        # Splitting or copying a cell gives the new one the old one's metadata.
-        if index is not None and (index not in seen or kind(slots[index]) in WRITTEN):
-            place = index
-            seen.add(index)
-            filled.setdefault(index, []).append(cell)
-        elif index is not None and cell.source.strip() == slots[index].source.strip():
-            continue
-        elif cell.cell_type == "code":
-            added.setdefault(place, []).append(cell)
-        else:
-            near = [i for i in (place, place + 1) if 0 <= i < len(slots)]
-            for i in [i for i in near if kind(slots[i]) == "answer"][:1]:
-                filled.setdefault(i, []).append(cell)
-
-    for index, slot in enumerate(slots):
-        if kind(slot) == "experiment":  # the marker must see the figures of the cells around it
-            before, after = (added.pop(i, []) for i in (index - 1, index))
-            if parts := [*before, *filled.get(index, []), *after]:
-                filled[index] = parts
-
+    own, added, seen, edited = _sort(draft, slots)
     notebook = copy.deepcopy(blank)
-    cells = _added(added, -1)
     for index, slot in enumerate(notebook.cells):
-        if kind(slot) in EDITABLE:
-            own = [c for c in filled.get(index, []) if c.source.strip() not in ("", slot.source)]
-            if own:
-                slot.source = "\n\n".join(cell.source for cell in own)
-            elif kind(slot) == "task" and index not in seen:
-                slot.source = ""  # the stub would replace a function written in another cell
-            if kind(slot) == "answer" and any(cell.attachments for cell in own):
-                slot["attachments"] = {k: v for cell in own for k, v in cell.attachments.items()}
-        cells += [slot, *_added(added, index)]
-    notebook.cells = cells
+        cells = own.get(index, [])
+        if kind(slot) == "experiment":  # the marker must see the figures of the cells around it
+            texts = [cell for cell in cells if not cell.is_code]
+            slot.metadata["remarks"] = "\n\n".join(cell.source for cell in texts)
+            code = [cell for cell in cells if cell.is_code]
+            cells = [*added.pop(index - 1, []), *code, *added.pop(index, [])]
+        if sources := [c.source for c in cells if c.source.strip() not in ("", slot.source)]:
+            slot.source = "\n\n".join(sources)
+        elif kind(slot) == "task" and index not in seen:
+            slot.source = ""  # the stub would replace a function written in another cell
+        if images := {k: v for cell in own.get(index, []) for k, v in cell.images.items()}:
+            slot.metadata["images"] = images
+    for index in sorted(added, reverse=True):
+        notebook.cells[index + 1 : index + 1] = [
+            new_code_cell(cell.source, id=f"added-{index + 1}-{number}")
+            for number, cell in enumerate(added[index])
+        ]
 
     notes = []
-    lost = {i: kind(slot) for i, slot in enumerate(slots) if i not in seen and i not in filled}
-    if names := [cell_name(slots[i]) for i, k in lost.items() if k in EDITABLE]:
-        notes.append(f"Cells for answers were missing: {', '.join(names)}.")
-    if count := sum(k in ("given", "test") for k in lost.values()):
+    lost = [index for index in range(len(slots)) if index not in seen and index not in own]
+    if labels := [label(slots, index) for index in lost if kind(slots[index]) in EDITABLE]:
+        notes.append(f"Cells for answers were missing: {'; '.join(labels)}.")
+    if count := sum(kind(slots[index]) in ("given", "test") for index in lost):
         notes.append(f"Missing cells of given code or tests were put back ({count}).")
+    if edited:
+        notes.append(
+            f"Locked cells had been edited: {'; '.join(label(slots, index) for index in edited)}. "
+            "Each was put back. Edited code ran just before the original, so what it adds counts."
+        )
     if draft.edition and draft.edition != blank.metadata.course.edition:
         notes.append("The notebook comes from another version of the assignment than the tests.")
     return notebook, notes
 
 
-def answered(notebook: NotebookNode, blank: NotebookNode) -> int:
-    """Count the cells of a repaired `notebook` that differ from all those of `blank`."""
-    original = {cell.source for cell in blank.cells} | {""}
-    return sum(cell.source not in original for cell in notebook.cells)
+def _sort(
+    draft: Draft, slots: list[NotebookNode]
+) -> tuple[dict[int, list[Cell]], dict[int, list[Cell]], set[int], list[int]]:
+    """Return the cells that fill each slot, the code added after each, those seen, those edited."""
+    lines = [first_line(slot.source) for slot in slots]
+    by_line = {line: i for i, line in enumerate(lines) if lines.count(line) == 1}
+    by_id = {name: i for i, s in enumerate(slots) for name in (s.get("id"), cell_name(s)) if name}
+    written = [i for i, slot in enumerate(slots) if kind(slot) in WRITTEN]
+    own: dict[int, list[Cell]] = {}
+    added: dict[int, list[Cell]] = {}
+    seen, edited, place = set(), [], -1
+    for cell in draft.cells:
+        index = next((by_id[i] for i in cell.ids if i in by_id), None)
+        index = by_line.get(first_line(cell.source)) if index is None else index
+        # Splitting or copying a cell gives the new one the old one's metadata.
+        is_slot = index is not None and (index not in seen or index in written)
+        if is_slot:
+            place = index
+            seen.add(index)
+            if kind(slots[index]) in EDITABLE:
+                own.setdefault(index, []).append(cell)
+                continue
+        if index is not None and _unchanged(cell, slots[index]):
+            continue
+        if is_slot:
+            edited.append(index)
+        if cell.is_code:
+            added.setdefault(place - is_slot, []).append(cell)
+            continue
+        given = slots[index].source.split("\n") if index is not None else []
+        text = "\n".join(line for line in cell.source.split("\n") if not line or line not in given)
+        if written and text.strip():
+            target = next((i for i in written if i >= place), written[-1])
+            if target not in (place, place + 1):
+                text = f"*Added after {label(slots, max(place, 0))}:*\n\n{text}"
+            own.setdefault(target, []).append(Cell(False, text, cell.images))
+    return own, added, seen, edited
 
 
-def _added(added: dict[int, list[Cell]], index: int) -> list[NotebookNode]:
-    return [
-        nbformat.v4.new_code_cell(cell.source, id=f"added-{index + 1}-{number}")
-        for number, cell in enumerate(added.get(index, []))
-    ]
+def _unchanged(cell: Cell, slot: NotebookNode) -> bool:
+    """Whether `cell` is as `slot` is now, or by its checksum as it was when handed out."""
+    if cell.source.split() == slot.source.split():
+        return True
+    as_slot = NotebookNode(slot, source=cell.source)
+    return "checksum" in slot.metadata.get("nbgrader", {}) and (
+        cell.checksum == compute_checksum(as_slot)
+    )
 
 
-def _images(cell: dict[str, Any]) -> dict[str, Any]:
+def _images(cell: Any) -> dict[str, Any]:
     """Return the pictures pasted into a cell, such as a photograph of a derivation."""
-    attachments = cell.get("attachments")
+    attachments = _lookup(cell, "attachments")
     return {
         name: {mime: data}
         for name in (attachments if isinstance(attachments, dict) else ())
         for mime in ("image/png", "image/jpeg")
-        if isinstance(data := _lookup(attachments, name, mime), str)
+        if (data := _text(attachments, name, mime))
     }
 
 
-def _first_line(source: str) -> str:
-    return source.strip().split("\n")[0].strip()
+def _text(value: Any, *keys: str) -> str:
+    value = _lookup(value, *keys)
+    text = "".join(map(str, value)) if isinstance(value, list) else str(value or "")
+    return text.replace("\r\n", "\n").encode("utf-8", "replace").decode()
 
 
 def _lookup(value: Any, *keys: str) -> Any:

@@ -1,6 +1,7 @@
 """Find the source notebooks, name their kinds of cell, and vet them."""
 
 import re
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,27 +51,30 @@ def points(cell: NotebookNode) -> float:
 
 def title(cell: NotebookNode) -> str:
     """Return the first line of `cell`, without comment or emphasis marks."""
-    return str(cell.source).strip().split("\n")[0].strip("#* .")
+    return first_line(cell.source).strip("#* .")
 
 
-def regions(source: str, label: str) -> list[str]:
-    """Return the passages of `source` between the lines ``BEGIN label`` and ``END label``."""
-    return re.findall(rf"BEGIN {label}[^\n]*\n(.*?)^[^\n]*END {label}", source, re.S | re.M)
+def first_line(source: str) -> str:
+    """Return the first line of `source` that is not blank."""
+    return source.strip().split("\n")[0].strip()
 
 
-@dataclass(frozen=True)
+def label(cells: list[NotebookNode], index: int) -> str:
+    """Name a cell by what a student sees: its first line, and the heading above it."""
+    prose = "\n".join(cell.source for cell in cells[: index + 1] if kind(cell) == "text")
+    line, headings = title(cells[index]), re.findall(r"^#+ (.*?)(?: \(.*\))?$", prose, re.M)
+    line = textwrap.shorten(line, 60, placeholder="…")
+    return "".join([f"“{line}”", *(f" under “{h}”" for h in headings[-1:] if h not in line)])
+
+
+def regions(source: str, name: str) -> list[str]:
+    """Return the passages of `source` between the lines ``BEGIN name`` and ``END name``."""
+    return re.findall(rf"BEGIN {name}[^\n]*\n(.*?)^[^\n]*END {name}", source, re.S | re.M)
+
+
+@dataclass(frozen=True, eq=False)
 class Assignment:
-    """One assignment, with its solutions and hidden tests.
-
-    Attributes
-    ----------
-    name : str
-        The name of its folder and its notebook.
-    folder : Path
-        Where the source lies.
-    notebook : NotebookNode
-        The source, with the checking tools in place.
-    """
+    """The source in `folder`, with solutions, hidden tests and the checking tools in place."""
 
     name: str
     folder: Path
@@ -95,13 +99,7 @@ class Assignment:
 
 
 def discover(folder: Path = SOURCES) -> dict[str, Assignment]:
-    """Load every ``folder/<assignment>/<assignment>.ipynb``, in order of name.
-
-    Raises
-    ------
-    CourseError
-        If there is none, or one is unfit to hand out.
-    """
+    """Load every ``folder/<assignment>/<assignment>.ipynb``, in order of name."""
     names = sorted({p.parent.name for p in folder.glob("*/*.ipynb") if p.parent.name[0] != "."})
     if not names:
         raise CourseError(
@@ -156,12 +154,12 @@ def vet(notebook: NotebookNode, path: Path) -> None:
 
 def _fault(cell: NotebookNode) -> str | None:
     """Say what would make `cell` leak or be marked wrongly, if anything."""
-    for label, allowed in (("SOLUTION", EDITABLE), ("HIDDEN TESTS", ("test",))):
-        begins, ends = (cell.source.count(f"{word} {label}") for word in ("BEGIN", "END"))
-        if begins != ends or begins != len(regions(cell.source, label)):
-            return f"does not pair each BEGIN {label} with an END {label}"
+    for region, allowed in (("SOLUTION", EDITABLE), ("HIDDEN TESTS", ("test",))):
+        begins, ends = (cell.source.count(f"{word} {region}") for word in ("BEGIN", "END"))
+        if begins != ends or begins != len(regions(cell.source, region)):
+            return f"does not pair each BEGIN {region} with an END {region}"
         if begins and kind(cell) not in allowed:
-            return f"has a BEGIN {label} region, so it must be of kind {' or '.join(allowed)}"
+            return f"has a BEGIN {region} region, so it must be of kind {' or '.join(allowed)}"
     if kind(cell) in ("test", *WRITTEN) and points(cell) <= 0:
         return "is graded but carries no points"
     if kind(cell) == "test" and not cell.source.startswith("# "):

@@ -37,6 +37,16 @@ def from_text(text: str) -> NotebookNode:
     return notebook
 
 
+def new_cell(of_kind: str, name: str, source: str, worth: float = 0) -> NotebookNode:
+    """Return a cell of the given kind, with nbgrader's metadata."""
+    cell_type, solution, grade = KINDS[of_kind]
+    flags = {"grade": grade, "grade_id": name, "locked": of_kind not in EDITABLE}
+    flags |= {"schema_version": 3, "solution": solution, "task": False}
+    flags |= {"points": worth} if grade else {}
+    new = nbformat.v4.new_code_cell if cell_type == "code" else nbformat.v4.new_markdown_cell
+    return new(source, id=name, metadata={"nbgrader": flags})
+
+
 def _cell(head: str, body: str) -> NotebookNode:
     match = re.fullmatch(r"(\w+) +([A-Za-z0-9_-]{1,64})(?: +(\d+(?:\.\d+)?))?", head.strip())
     if not match or match[1] not in KINDS or KINDS[match[1]][2] != bool(match[3]):
@@ -44,11 +54,4 @@ def _cell(head: str, body: str) -> NotebookNode:
             f"Cannot read the line '%%%{head}'. Write '%%% kind id' for text, given or task, "
             "and '%%% kind id points' for test, answer or experiment."
         )
-    cell_type, solution, grade = KINDS[match[1]]
-    flags = {"grade": grade, "grade_id": match[2], "locked": match[1] not in EDITABLE}
-    flags |= {"schema_version": 3, "solution": solution, "task": False}
-    if grade:
-        flags["points"] = float(match[3])
-    new = nbformat.v4.new_code_cell if cell_type == "code" else nbformat.v4.new_markdown_cell
-    cell: NotebookNode = new(body.strip("\n"), id=match[2], metadata={"nbgrader": flags})
-    return cell
+    return new_cell(match[1], match[2], body.strip("\n"), float(match[3] or 0))

@@ -1,0 +1,86 @@
+"""Gather each person's files for each assignment, and never two people's."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from . import names, repair
+from .errors import CourseError
+from .intake import LAYOUT, Claim, named
+from .results import Pair, Result
+from .sources import Assignment
+
+
+def gather(
+    claims: list[Claim], assignments: dict[str, Assignment], earlier: dict[Pair, Result]
+) -> dict[Pair, list[Claim]]:
+    """Group `claims` by student and assignment; the assignment is "" where nothing shows it."""
+    kinds = [_assignment(claim, assignments) for claim in claims]
+    # A platform's download is for one assignment, so that a lone PDF there is for it too.
+    downloads: dict[tuple[str, ...], set[str]] = {}
+    for claim, name in zip(claims, kinds):
+        downloads.setdefault(claim.root, set()).update([name] if name and claim.account else [])
+    # On Canvas a person keeps their number when they change their name.
+    accounts = {r.account: r.student for r in earlier.values() if r.account.startswith("Canvas")}
+    bundles: dict[Pair, list[Claim]] = {}
+    for claim, name in zip(claims, kinds):
+        if claim.account.startswith("Canvas"):
+            claim = replace(claim, student=accounts.setdefault(claim.account, claim.student))
+        if not name and claim.account and len(downloads[claim.root]) == 1:
+            [name] = downloads[claim.root]
+        bundles.setdefault((claim.student, name), []).append(claim)
+    _refuse_two_spellings(student for student, _ in [*earlier, *bundles])
+    for pair, bundle in bundles.items():
+        if pair[1]:
+            bundles[pair] = _of_one_person(pair, bundle, earlier.get(pair))
+    return dict(sorted(bundles.items()))
+
+
+def aside(claim: Claim, assignment: str) -> tuple[str, ...]:
+    """Return the folders of `claim` that are named for neither its student nor `assignment`."""
+    return tuple(part for part in claim.below[:-1] if not named(part, [assignment, claim.student]))
+
+
+def _assignment(claim: Claim, assignments: dict[str, Assignment]) -> str:
+    """Say which assignment a file is for: by its content, or else by its path."""
+    with suppress(ValueError):  # marking reports why the file is no notebook
+        if name := repair.identify(repair.parse(claim.entry.content or b""), assignments):
+            return name
+    path = (*claim.below, *claim.root[-1:])
+    return next(filter(None, (named(part, assignments) for part in path)), "")
+
+
+def _refuse_two_spellings(students: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for student in students:
+        if (first := seen.setdefault(names.loose(student), student)) != student:
+            raise CourseError(
+                f"'{first}' and '{student}' look alike in a spreadsheet. If they are one person, "
+                f"spell the folder's name '{first}'; if two, give one of them another name."
+            )
+
+
+def _of_one_person(pair: Pair, bundle: list[Claim], earlier: Result | None) -> list[Claim]:
+    """Return what to mark of `bundle`, or stop if it may be the work of several people."""
+    student, name = pair
+    accounts = {claim.account for claim in bundle} | {earlier.account if earlier else ""}
+    if len(accounts := accounts - {""}) > 1:
+        raise CourseError(
+            f"Two people seem to be called {student}: {name} came from "
+            f"{' and from '.join(sorted(accounts))}. Unpack the download and add an initial to "
+            "one name, the same way all term. If it is one person, who handed it in in two places, "
+            f"move the notebook that counts to <folder>/{student}/{name}/ and remove the other."
+        )
+    work = [claim for claim in bundle if claim.entry.content is not None]
+    if work and all(claim.upload for claim in work):
+        newest = max(work, key=lambda claim: claim.upload).root
+        return [claim for claim in bundle if claim.root == newest]
+    places = {(claim.root, claim.account) for claim in work}
+    if len(places) > 1 and len({claim.entry.content for claim in work}) > 1:
+        remedy = "Remove the one that no longer counts, or rename one if they are two people."
+    elif len({aside(claim, name) for claim in work if not claim.account} - {()}) > 1:
+        remedy = f"If {student} is a class, mark that folder by itself; if not, keep one. {LAYOUT}"
+    else:
+        return bundle
+    lines = "".join(f"\n  {'/'.join(claim.entry.parts)}" for claim in work)
+    raise CourseError(f"Each of these would be {student}'s {name}. {remedy}{lines}")

@@ -1,0 +1,81 @@
+"""CSV as spreadsheet programs save it, and as is safe for them to open."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from bs4 import UnicodeDammit
+
+from .errors import CourseError
+
+
+class Table:
+    """The rows of a CSV file as text; `header` is the index of the one that names the columns."""
+
+    def __init__(self, rows: list[list[str]], header: int = 0, delimiter: str = ",") -> None:
+        self.rows, self.header, self.delimiter = rows, header, delimiter
+        self.columns = [keyword(name) for name in rows[header]]
+
+    def get(self, row: list[str], column: str) -> str:
+        """Return one entry of `row`; empty if the table or the row lacks it."""
+        return plain(dict(zip(self.columns, row)).get(column, ""))
+
+    def put(self, row: list[str], column: str, value: str) -> None:
+        """Set one entry of `row`, adding the column if the table lacks it."""
+        if column not in self.columns:
+            self.rows[self.header].append(column)
+            self.columns.append(column)
+        row += [""] * (len(self.columns) - len(row))
+        row[self.columns.index(column)] = as_text(value)
+
+
+def read(path: Path, required: Sequence[str]) -> Table:
+    """Read the table at `path`, finding its header and delimiter by the `required` columns."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise CourseError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise CourseError(f"{path} is a workbook. Save it as CSV, under the same name.")
+    text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    for delimiter in ",;\t|":
+        rows: list[list[str]] = []
+        lines, broken = io.StringIO(text.rstrip("\x1a"), newline=""), False
+        try:
+            rows.extend(csv.reader(lines, delimiter=delimiter, strict=True))
+        except csv.Error:
+            broken = True
+        for index, row in enumerate(rows):
+            if set(required) <= set(map(keyword, row)):
+                if broken:
+                    raise CourseError(f"{path}, row {len(rows) + 1}: mend a lone quotation mark.")
+                return Table(rows, index, delimiter)
+    raise CourseError(
+        f"{path} has no row that names the columns {', '.join(required)}. Put that row back, or "
+        f"go back to {path.name}.bak if there is one, or move the file away to start a new one."
+    )
+
+
+def plain(text: str) -> str:
+    """Return `text` without the invisible differences that copying and pasting bring."""
+    return re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text)).strip()
+
+
+def keyword(name: str) -> str:
+    """Return the one spelling of a column's or a question's name, however it was typed."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", plain(name)).casefold())
+
+
+def as_text(value: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would evaluate as a formula."""
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def as_csv(rows: Iterable[Sequence[str]], delimiter: str = ",") -> str:
+    """Return `rows` as the text of a CSV file."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(rows)
+    return text.getvalue()

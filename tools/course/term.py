@@ -1,0 +1,95 @@
+"""What the output folder and the sheet hold for the term. Nothing here removes a file or a mark."""
+
+from collections.abc import Collection
+from itertools import product
+from pathlib import Path
+
+from . import names, reports, results
+from .files import write
+from .results import ABSENT, Pair, Result
+from .sheet import Sheet
+from .sources import WRITTEN, Assignment, cell_name, points
+
+
+class Term:
+    """The results in `output`, and the pairs that are about to be `handed` in.
+
+    Attributes
+    ----------
+    pairs : set
+        Those of this class. A row of marks.csv that the sheet does not know is another class's.
+    unseen : set
+        Those for which marks.csv or the sheet shows work, but `kept` has no result: the folder is
+        older than ``results/``, or has been emptied. Their rows stay until they are marked again.
+    """
+
+    def __init__(
+        self,
+        output: Path,
+        sheet_path: Path,
+        assignments: dict[str, Assignment],
+        kept: dict[Pair, Result],
+        handed: Collection[Pair],
+    ) -> None:
+        self.output, self.assignments, self.kept = output, assignments, kept
+        rows = reports.read_marks(output / "marks.csv")
+        students = [*(names.person(s) for (s, _), _ in rows), *(s for s, _ in [*kept, *handed])]
+        spelled = {names.loose(student): student for student in students}
+        self._rows = [((spelled[names.loose(s)], name), row) for (s, name), row in rows]
+        limits = {(r.assignment, a.name): a.points for r in kept.values() for a in r.answers}
+        for name, assignment in assignments.items():
+            limits |= {(name, cell_name(cell)): points(cell) for cell in assignment.cells(*WRITTEN)}
+        self._sheet = lambda: Sheet(sheet_path, limits, spelled.values())
+
+        marks, listed = self._sheet().marks, {pair for pair, _ in self._rows}
+        self.pairs = {*handed, *(kept.keys() - listed), *(listed & {item[:2] for item in marks})}
+        self.unseen = {item[:2] for item, mark in marks.items() if mark.answered}
+        self.unseen |= {pair for pair, row in self._rows if not row[-1].startswith(ABSENT)}
+        self.unseen -= kept.keys()
+
+    def missing(self) -> set[Pair]:
+        """Return each student of the class with each of its assignments for which no work ran."""
+        anonymous = {pair for pair in self.pairs if names.ANONYMOUS.fullmatch(pair[0])}
+        students = {student for student, _ in self.pairs - anonymous}
+        due = {name for _, name in self.pairs} - {name for _, name in anonymous}
+        ran = {pair for pair, result in self.kept.items() if result.versions}
+        return set(product(students, due & self.assignments.keys())) - ran - self.unseen
+
+    def add(self, result: Result) -> None:
+        """Save `result` at once, so that an interruption does not lose it."""
+        results.save(result, self.output / "results")
+        self.kept[result.student, result.assignment] = result
+        self.pairs.add((result.student, result.assignment))
+
+    def publish(self) -> tuple[list[reports.Totals], list[str]]:
+        """Bring the sheet and the reports up to date; return the totals, and things to check."""
+        found = {pair: self.kept[pair] for pair in sorted(self.pairs & self.kept.keys())}
+        sheet = self._sheet()  # it may have been edited meanwhile
+        sheet.update(found.values())
+        for (student, name), result in found.items():
+            page = self.output / "feedback" / names.folder(student) / f"{name}.html"
+            write(page, reports.feedback(result, sheet.marks))
+        waiting = self.unseen - found.keys()
+        for name in {name for _, name in found} & self.assignments.keys():
+            path = self.output / "written" / f"{name}.ipynb"
+            spare = path.with_stem(f"{name}-earlier")  # it alone has the answers that are unseen
+            if any(name == other for _, other in waiting) and path.exists() and not spare.exists():
+                write(spare, path.read_bytes())
+            answers = [result for result in found.values() if result.assignment == name]
+            write(path, reports.reading_copy(self.assignments[name], answers))
+        totals = [reports.totals(result, sheet.marks) for result in found.values()]
+        others = [row for pair, row in self._rows if pair not in found]
+        write(self.output / "marks.csv", reports.marks_table([*totals, *others]))
+
+        notices = [
+            f"{student}'s answer to {name}, {question} changed since it was marked. The mark "
+            "stands; check it, then clear its status in the sheet."
+            for (student, name, question), mark in sheet.marks.items()
+            if mark.changed
+        ]
+        notices += [
+            f"Some work for {name} has no saved result here, so its totals are not brought up to "
+            "date from the sheet. To do that, mark those submissions again."
+            for name in sorted({name for _, name in waiting})
+        ]
+        return totals, notices
