@@ -24,7 +24,7 @@ def test_text_round_trip(toy):
         ("%%% test a 1\n# What\nassert x\n# END HIDDEN TESTS", "does not pair"),
         ("%%% test a 1\nassert x", "begin with a comment"),
         ("%%% test a\n# What", "kind id points"),
-        ("%%% text a\nOne\n%%% text a\nTwo", "its own id"),
+        ("%%% text a\nOne\n%%% text a\nTwo", "shares its id"),
         ("Prose", "must begin with"),
     ],
 )

@@ -255,3 +255,23 @@ def test_control_c_in_a_notebook_is_not_taken_for_the_students_crash(term, work)
     )
     assert run.returncode == 130 and "nothing lost" in run.stderr, run.stderr
     assert [path.parent.name for path in term.output.glob("results/*/*")] == ["ana"]
+
+
+def test_the_wrong_sheet_does_not_wipe_out_written_marks(term, work, capsys):
+    hand_in(term.inbox, "ana", "week1", work("week1"))
+    assert term.grade() == 0
+    term.enter("ana", "week1", "3")
+    assert term.grade() == 0
+    term.sheet = term.root / "another.csv"
+    assert term.grade() == 1
+    assert "has written marks for ana, week1" in capsys.readouterr().err
+    assert term.scores() == {("ana", "week1"): 5}
+
+
+def test_notebooks_of_another_course_replace_nobodys_work(term, work):
+    download(term.inbox, {"ana_1_10_week1.ipynb": work("week1")})
+    assert term.grade() == 0
+    essay = '{"cells": [{"cell_type": "markdown", "source": "# An essay"}]}'
+    members = {"ana_1_20_essay.ipynb": essay, "bo_2_21_week1.ipynb": work("week1")}
+    assert term.grade(submissions=download(term.root / "essays.zip", members)) == 0
+    assert term.scores() == {("ana_1", "week1"): 2, ("bo_2", "week1"): 2}

@@ -1,7 +1,6 @@
 """Gather each person's files for each assignment, and never two people's."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 
 from . import names, repair
@@ -26,9 +25,9 @@ def gather(
     for claim, name in zip(claims, kinds):
         if claim.account.startswith("Canvas"):
             claim = replace(claim, student=accounts.setdefault(claim.account, claim.student))
-        if not name and claim.account and len(downloads[claim.root]) == 1:
+        if name is None and claim.account and len(downloads[claim.root]) == 1:
             [name] = downloads[claim.root]
-        bundles.setdefault((claim.student, name), []).append(claim)
+        bundles.setdefault((claim.student, name or ""), []).append(claim)
     _refuse_two_spellings(student for student, _ in [*earlier, *bundles])
     for pair, bundle in bundles.items():
         if pair[1]:
@@ -41,13 +40,15 @@ def aside(claim: Claim, assignment: str) -> tuple[str, ...]:
     return tuple(part for part in claim.below[:-1] if not named(part, [assignment, claim.student]))
 
 
-def _assignment(claim: Claim, assignments: dict[str, Assignment]) -> str:
-    """Say which assignment a file is for: by its content, or else by its path."""
-    with suppress(ValueError):  # marking reports why the file is no notebook
-        if name := repair.identify(repair.parse(claim.entry.content or b""), assignments):
-            return name
+def _assignment(claim: Claim, assignments: dict[str, Assignment]) -> str | None:
+    """Find a file's assignment by its content or else its path; "" for a notebook of none."""
     path = (*claim.below, *claim.root[-1:])
-    return next(filter(None, (named(part, assignments) for part in path)), "")
+    by_path = next(filter(None, (named(part, assignments) for part in path)), None)
+    try:
+        draft = repair.parse(claim.entry.content or b"")
+    except ValueError:  # marking reports why the file is no notebook
+        return by_path
+    return repair.identify(draft, assignments) or by_path or ""
 
 
 def _refuse_two_spellings(students: Iterable[str]) -> None:

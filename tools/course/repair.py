@@ -41,20 +41,14 @@ def parse(content: bytes) -> Draft:
         raise ValueError("the file is empty")
     try:
         notebook = json.loads(content)
-    except (ValueError, RecursionError):
+        cells = [cell for cell in map(_cell, notebook["cells"]) if cell.source != VALIDATE]
+        stamp = notebook.get("metadata", {}).get("course", {})
+        draft = Draft(cells, str(stamp.get("assignment")), str(stamp.get("edition", "")))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise ValueError("the file is corrupt: it is cut short, or is not a notebook") from None
-    raw, cells = _lookup(notebook, "cells"), []
-    for cell in raw if isinstance(raw, list) else ():
-        source = _text(cell, "source")
-        ids = (_text(cell, "metadata", "nbgrader", "grade_id"), _text(cell, "id"))
-        checksum = _text(cell, "metadata", "nbgrader", "checksum")
-        if source != VALIDATE:
-            is_code = _text(cell, "cell_type") == "code"
-            cells.append(Cell(is_code, source, _images(cell), ids, checksum))
     if not cells:
         raise ValueError("the notebook is empty: it has no cells")
-    stamp = (_text(notebook, "metadata", "course", key) for key in ("assignment", "edition"))
-    return Draft(cells, *stamp)
+    return draft
 
 
 def identify(draft: Draft, assignments: dict[str, Assignment]) -> str | None:
@@ -151,32 +145,21 @@ def _sort(
 
 def _unchanged(cell: Cell, slot: NotebookNode) -> bool:
     """Whether `cell` is as `slot` is now, or by its checksum as it was when handed out."""
-    if cell.source.split() == slot.source.split():
-        return True
-    as_slot = NotebookNode(slot, source=cell.source)
-    return "checksum" in slot.metadata.get("nbgrader", {}) and (
-        cell.checksum == compute_checksum(as_slot)
+    return cell.source.split() == slot.source.split() or (
+        "checksum" in slot.metadata.get("nbgrader", {})
+        and cell.checksum == compute_checksum(NotebookNode(slot, source=cell.source))
     )
 
 
-def _images(cell: Any) -> dict[str, Any]:
-    """Return the pictures pasted into a cell, such as a photograph of a derivation."""
-    attachments = _lookup(cell, "attachments")
-    return {
-        name: {mime: data}
-        for name in (attachments if isinstance(attachments, dict) else ())
-        for mime in ("image/png", "image/jpeg")
-        if (data := _text(attachments, name, mime))
+def _cell(raw: dict[str, Any]) -> Cell:
+    flags = (raw.get("metadata") or {}).get("nbgrader", {})
+    source = "".join(raw.get("source") or "").replace("\r\n", "\n")
+    images = {  # such as a photograph of a derivation
+        name: {mime: "".join(data)}
+        for name, forms in (raw.get("attachments") or {}).items()
+        for mime, data in forms.items()
+        if mime in ("image/png", "image/jpeg")
     }
-
-
-def _text(value: Any, *keys: str) -> str:
-    value = _lookup(value, *keys)
-    text = "".join(map(str, value)) if isinstance(value, list) else str(value or "")
-    return text.replace("\r\n", "\n").encode("utf-8", "replace").decode()
-
-
-def _lookup(value: Any, *keys: str) -> Any:
-    for key in keys:
-        value = value.get(key) if isinstance(value, dict) else None
-    return value
+    ids = (str(flags.get("grade_id")), str(raw.get("id")))
+    text = source.encode("utf-8", "replace").decode()
+    return Cell(raw.get("cell_type") == "code", text, images, ids, flags.get("checksum", ""))

@@ -9,7 +9,7 @@ import nbformat
 
 from . import table
 from .formulas import typeset
-from .results import RAISED, REASONS, Pair, Result, fence
+from .results import RAISED, REASONS, Result, fence
 from .sheet import Item, Mark
 from .sources import WRITTEN, Assignment, cell_name, kind, points, regions, title
 
@@ -51,16 +51,16 @@ def totals(result: Result, marks: dict[Item, Mark]) -> Totals:
     return Totals(*pair, *sums, " ".join(result.notes + notes))
 
 
-def read_marks(path: Path) -> list[tuple[Pair, list[str]]]:
-    """Return each row of the marks.csv at `path`, with the student and assignment it names."""
+def read_marks(path: Path) -> list[Totals]:
+    """Return the rows of the marks.csv at `path`, with their numbers left as text."""
     if not path.exists():
         return []
     found = table.read(path, Totals._fields)
-    rows = [[found.get(r, name) for name in Totals._fields] for r in found.rows[found.header + 1 :]]
-    return [((row[0].removeprefix("'"), row[1]), row) for row in rows if row[0] and row[1]]
+    rows = (Totals(*(found.get(row, name) for name in Totals._fields)) for row in found.rows)
+    return [row for row in list(rows)[found.header + 1 :] if row.student_id and row.assignment]
 
 
-def marks_table(rows: list[Totals | list[str]]) -> str:
+def marks_table(rows: list[Totals]) -> str:
     """Return the text of marks.csv."""
     body = [[table.as_text(v) if isinstance(v, str) else f"{v:g}" for v in row] for row in rows]
     return table.as_csv([Totals._fields, *sorted(body)])

@@ -97,13 +97,13 @@ class Sheet:
                 "it has more entries than there are columns. Put quotation marks around a mark or "
                 f"comment that contains '{self._table.delimiter}'."
             )
+        self._table.put(row, "student_id", name)  # as text again, if its apostrophe was eaten
         student, key = self._students.get(names.loose(name)), get(row, "key").lower()
         known = self._questions.get((keyword(assignment), keyword(question)))
         if student is None or known is None:
             # A spreadsheet program may have eaten an apostrophe, or the zeros before a number.
             spellings = [name.removeprefix("'"), *("0" * n + name for n in range(10))]
             if key.startswith(tuple(_seal((s, assignment, question)) for s in spellings)):
-                self._table.put(row, "student_id", name)
                 return
             what = f"assignment or question '{assignment}', '{question}'"
             what = what if student else f"student '{name}'"

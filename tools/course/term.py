@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import Path
 
 from . import names, reports, results
+from .errors import CourseError
 from .files import write
 from .results import ABSENT, Pair, Result
 from .sheet import Sheet
@@ -33,18 +34,27 @@ class Term:
     ) -> None:
         self.output, self.assignments, self.kept = output, assignments, kept
         rows = reports.read_marks(output / "marks.csv")
-        students = [*(names.person(s) for (s, _), _ in rows), *(s for s, _ in [*kept, *handed])]
+        students = [names.person(row.student_id.removeprefix("'")) for row in rows]
+        students += [student for student, _ in [*kept, *handed]]
         spelled = {names.loose(student): student for student in students}
-        self._rows = [((spelled[names.loose(s)], name), row) for (s, name), row in rows]
+        self._rows = [((spelled[names.loose(r.student_id)], r.assignment), r) for r in rows]
         limits = {(r.assignment, a.name): a.points for r in kept.values() for a in r.answers}
         for name, assignment in assignments.items():
             limits |= {(name, cell_name(cell)): points(cell) for cell in assignment.cells(*WRITTEN)}
         self._sheet = lambda: Sheet(sheet_path, limits, spelled.values())
 
         marks, listed = self._sheet().marks, {pair for pair, _ in self._rows}
-        self.pairs = {*handed, *(kept.keys() - listed), *(listed & {item[:2] for item in marks})}
+        in_sheet = {item[:2] for item in marks}
+        for pair, row in self._rows:
+            if pair in handed and pair not in in_sheet and row.written_score != "0":
+                raise CourseError(
+                    f"{output / 'marks.csv'} has written marks for {', '.join(pair)}, but "
+                    f"{sheet_path} has not. Give --sheet the sheet that has them; for another "
+                    "class, give --output another folder; to start afresh, move the folder away."
+                )
+        self.pairs = {*handed, *(kept.keys() - listed), *(listed & in_sheet)}
         self.unseen = {item[:2] for item, mark in marks.items() if mark.answered}
-        self.unseen |= {pair for pair, row in self._rows if not row[-1].startswith(ABSENT)}
+        self.unseen |= {pair for pair, row in self._rows if not row.notes.startswith(ABSENT)}
         self.unseen -= kept.keys()
 
     def missing(self) -> set[Pair]:

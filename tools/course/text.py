@@ -28,12 +28,10 @@ def from_text(text: str) -> NotebookNode:
     if preamble.strip() or not blocks:
         raise CourseError("The text must begin with a line such as '%%% text introduction'.")
     cells = [_cell(head, body) for head, body in zip(blocks[::2], blocks[1::2], strict=True)]
-    names = [cell.id for cell in cells]
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise CourseError(f"Several cells are called {', '.join(repeated)}. Give each its own id.")
     kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
     metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
-    notebook: NotebookNode = nbformat.v4.new_notebook(cells=cells, metadata=metadata)
+    notebook: NotebookNode = nbformat.v4.new_notebook(metadata=metadata)
+    notebook.cells = cells  # nbformat would rename a repeated id, which `vet` is to refuse
     return notebook
 
 
