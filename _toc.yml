@@ -32,6 +32,8 @@ parts:
           - glob: book/assignments/student/* # written by python -m tools.course assignments
       - file: book/assignments/projects
       - file: book/teaching
+      - file: book/marking
+      - file: book/writing-assignments
   - caption: Appendices
     chapters:
       - file: book/notation
