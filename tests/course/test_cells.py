@@ -76,6 +76,11 @@ def test_an_import_added_to_a_locked_cell_is_noted_and_costs_nothing(desk, noteb
         assert "Locked cells had been edited: “import math”" in text
 
 
+def test_a_source_handed_in_as_a_trial_earns_all_with_no_note(desk, toy):
+    row = marked(desk, (toy.folder / "toy.ipynb").read_text())
+    assert (row["auto_score"], row["notes"]) == ("5", "")
+
+
 def test_an_answer_typed_into_the_question_reaches_the_marker(desk, notebook):
     notebook.cells[at(notebook, "why-question")].source += "\n\nFor this reason."
     assert "Locked cells had been edited" in marked(desk, notebook)["notes"]

@@ -10,6 +10,7 @@ import pytest
 
 from tests.course.support import InProcess, download, hand_in, snapshot, zipped
 from tools.course import files
+from tools.course.__main__ import main
 from tools.course.files import ROOT
 
 
@@ -197,6 +198,38 @@ def test_marks_saved_again_by_a_spreadsheet_make_no_second_row(term, work):
     path.write_text(path.read_text().replace("007", "7").replace(",", ";"), "utf-16")
     assert term.grade(submissions=download(term.root / "bo", {"week1.ipynb": work("week1")})) == 0
     assert term.scores() == {("007", "week1"): 2, ("bo", "week1"): 2}
+
+
+def test_a_student_can_be_removed(term, work):
+    hand_in(term.inbox, "ana", "week1", work("week1"))
+    hand_in(term.inbox, "trial", "week1", work("week1"))
+    assert term.grade() == 0
+    for folder in (term.inbox, term.output / "results", term.output / "feedback"):
+        shutil.rmtree(folder / "trial")
+    path = term.output / "marks.csv"
+    path.write_text(path.read_text().partition("trial,")[0])
+    assert term.grade() == 0
+    assert term.scores() == {("ana", "week1"): 2} and "trial" not in term.written("week1")
+
+
+def test_a_notebook_that_the_grader_fails_on_stops_nobody_and_is_tried_again(
+    term, work, monkeypatch
+):
+    hand_in(term.inbox, "ana", "week1", work("week1"))
+    with monkeypatch.context() as patch:
+        patch.setattr(InProcess, "preprocess", lambda *_: 1 / 0)
+        assert term.grade() == 0
+    assert "mark it by hand" in term.marks()["ana"]["notes"]
+    assert term.grade() == 0
+    assert (term.marks()["ana"]["score"], term.marks()["ana"]["notes"]) == ("2", "")
+
+
+def test_make_can_name_the_sheet_and_the_output(term, work, monkeypatch):
+    hand_in(term.inbox, "ana", "week1", work("week1"))
+    for name in ("source", "sheet", "output"):
+        monkeypatch.setenv(f"COURSE_{name.upper()}", str(getattr(term, name)))
+    assert main(["grade", str(term.inbox)]) == 0
+    assert term.scores() == {("ana", "week1"): 2} and term.sheet.exists()
 
 
 def test_a_damaged_result_is_named_and_not_written_over(term, work, capsys):

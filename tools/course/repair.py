@@ -24,7 +24,7 @@ class Cell(NamedTuple):
     source: str
     images: dict[str, Any]
     ids: tuple[str, ...] = ()
-    checksum: str = ""
+    checksum: str | None = ""
 
 
 class Draft(NamedTuple):
@@ -147,7 +147,7 @@ def _unchanged(cell: Cell, slot: NotebookNode) -> bool:
     """Whether `cell` is as `slot` is now, or by its checksum as it was when handed out."""
     return cell.source.split() == slot.source.split() or (
         "checksum" in slot.metadata.get("nbgrader", {})
-        and cell.checksum == compute_checksum(NotebookNode(slot, source=cell.source))
+        and cell.checksum in (None, compute_checksum(NotebookNode(slot, source=cell.source)))
     )
 
 
@@ -162,4 +162,5 @@ def _cell(raw: dict[str, Any]) -> Cell:
     }
     ids = (str(flags.get("grade_id")), str(raw.get("id")))
     text = source.encode("utf-8", "replace").decode()
-    return Cell(raw.get("cell_type") == "code", text, images, ids, flags.get("checksum", ""))
+    checksum = flags.get("checksum") if flags else ""  # None in a source, handed in as a trial
+    return Cell(raw.get("cell_type") == "code", text, images, ids, checksum)
