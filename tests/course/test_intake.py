@@ -117,6 +117,7 @@ def test_zips_are_read_three_deep(tmp_path):
         ("class.zip", zipped({"a/b_1_2_c.ipynb": "1", BO: "2"}), "may come from Canvas"),
         ("all.zip", zipped({"a_1_2_c.ipynb": "1", "week2.zip": "cut"}), "not a readable zip"),
         ("class.zip", b"no zip", "not a readable zip"),
+        ("a1-x.ipynb", b"{}", "folder named for its student"),
         ("missing", None, "Check the path"),
     ],
     ids=[
@@ -127,6 +128,7 @@ def test_zips_are_read_three_deep(tmp_path):
         "canvas-or-not",
         "cut-download",
         "damaged",
+        "bare",
         "missing",
     ],
 )

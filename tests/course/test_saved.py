@@ -10,10 +10,10 @@ from tools.course import sources
 from tools.course.release import release
 
 
-def restore(term, name):
-    shutil.copytree(SAVED / name / "grades", term.output)
+def restore(term, folder):
+    shutil.copytree(folder / "grades", term.output)
     term.sheet.parent.mkdir()
-    shutil.copy(SAVED / name / "written-marks.csv", term.sheet)
+    shutil.copy(folder / "written-marks.csv", term.sheet)
 
 
 @pytest.mark.parametrize("name", ["week1", "week2"])
@@ -30,7 +30,7 @@ def test_a_private_assignment_gives_the_same_handout(tmp_path, name):
 
 
 def test_marking_the_same_class_again_gives_the_same_bytes(term, work):
-    restore(term, "folders")
+    restore(term, SAVED / "folders")
     hand_in(term.inbox, "007", "week1", work("week1", True, "**Answer 1: why**\n\nOne reason."))
     hand_in(
         term.inbox, "Zoë", "week1", work("week1", False, "**Answer 1: why**\n\nAnother reason.")
@@ -42,7 +42,7 @@ def test_marking_the_same_class_again_gives_the_same_bytes(term, work):
 
 
 def test_a_late_student_adds_to_an_old_folder(term, work, capsys):
-    restore(term, "folders")
+    restore(term, SAVED / "folders")
     rows, feedback = term.rows(), snapshot(term.output / "feedback")
     hand_in(term.inbox, "late", "week1", work("week1"))
     for _ in range(2):
@@ -55,7 +55,7 @@ def test_a_late_student_adds_to_an_old_folder(term, work, capsys):
 
 
 def test_marks_given_under_moodles_folder_names_follow_the_person(term, work):
-    restore(term, "moodle")
+    restore(term, SAVED / "moodle")
     for number, name in ((101, "week1"), (201, "week2")):
         path = f"Student A_{number}_assignsubmission_file/{name}.ipynb"
         assert term.grade(submissions=download(term.root / f"{name}.zip", {path: work(name)})) == 0
@@ -65,8 +65,18 @@ def test_marks_given_under_moodles_folder_names_follow_the_person(term, work):
 
 
 def test_old_rows_of_two_people_of_one_name_are_not_merged(term, work, capsys):
-    restore(term, "moodle")
+    restore(term, SAVED / "moodle")
     term.sheet.write_bytes(term.sheet.read_bytes().replace(b"no answer", b""))
     hand_in(term.inbox, "Student A", "week1", work("week1"))
     assert term.grade() == 1
     assert "row 3: an earlier row is about another Student A" in capsys.readouterr().err
+
+
+def test_saved_results_give_totals_feedback_and_answers(term, work):
+    restore(term, SAVED.parent / "results-1")
+    term.enter("studenta_41", "week1", "4")
+    download(term.inbox, {"newname_41_950_week2.ipynb": work("week2")})
+    assert term.grade() == 0
+    assert term.scores() == {("studenta_41", "week1"): 6, ("studenta_41", "week2"): 2}
+    assert "NameError" in term.feedback("studenta_41", "week1")
+    assert "One reason." in term.written("week1")

@@ -86,12 +86,10 @@ def mark(
             result = results.summarize(student, assignment, executed)
             result.notes, result.account, result.setting = notes, account, setting
             result.versions = [*(v for v in versions if v != choice.version), choice.version]
+            if versions[-1:] in ([], [choice.version]):
+                return result, ""
             score = sum(test.score for test in earlier.tests)
-            is_new = versions and versions[-1] != choice.version
-            return (
-                result,
-                f"That replaces a notebook whose code earned {score:g}." if is_new else "",
-            )
+            return result, f"That replaces a notebook whose code earned {score:g}."
     if versions:
         return earlier, f"That is the earlier result, which stands. {' '.join(notes or [ABSENT])}"
     result = results.nothing(student, assignment, notes or earlier.notes)

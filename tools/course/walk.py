@@ -34,6 +34,8 @@ def walk(path: Path) -> list[Entry]:
     """Return all that lies in the folder or zip `path`, whose name starts each entry's path."""
     if not path.exists():
         raise CourseError(f"There is no folder or zip file at {path}. Check the path.")
+    if path.suffix == ".ipynb":
+        raise CourseError(f"Put {path} in a folder named for its student, and mark that folder.")
     return list(_walk((_clean(path.resolve().name),), path, 0))
 
 
