@@ -5,6 +5,7 @@ The names below, and those in the ``__all__`` of `mzlite.problems`, `mzlite.theo
 """
 
 from . import problems, theory
+from .data.records import Records
 from .data.snapshots import Snapshots, stack
 from .fitting.denoise import denoise
 from .fitting.extrapolation import extrapolate_kernel, separate_R
@@ -28,6 +29,7 @@ __all__ = [
     "Model",
     "Realization",
     "RealizationReport",
+    "Records",
     "Report",
     "Snapshots",
     "denoise",

@@ -36,3 +36,8 @@ OPEN_FUTURE = (
     1e-6,
     0.1,
 )  # a forecast's uncertainty never matters below one, always above the other
+
+# The times of records, in steps
+
+JITTER = 0.3  # a time stamp further from its grid could as well belong to the next row
+CLOCK_WANDER = 0.05  # a logger that sleeps between rows keeps each step this well, but no grid
