@@ -1,0 +1,188 @@
+"""A stationary random process, and the memory equation that it obeys."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..data import checks
+from ..data.records import Form, Records
+from ..messages import refuse_if_large
+from ..numerics.arrays import Array
+from ..solvers import autoregression, mori
+from .reports import PlainData
+from .result import Result, seal
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ProcessReport(PlainData):
+    """A process's account of how far it can be trusted.
+
+    Attributes
+    ----------
+    samples : int
+        The number of samples of the variable that has fewest.
+    sampling_error : float
+        The size of ``K_std``, relative to K. About 1 means that no memory was found.
+    step_bias : float
+        The relative error that the step leaves in K or R, estimated by doubling the step.
+        ``K_std`` does not include it.
+    reach : int
+        After so many lags, what is left of K is negligible or lost in the sampling error.
+        The search ends at twice the lags that were kept.
+    order : int
+        The number of past samples from which the process forecasts.
+    warnings, codes : tuple of str
+        As in `Report`.
+    """
+
+    samples: int | None = None
+    sampling_error: float | None = None
+    step_bias: float | None = None
+    reach: int | None = None
+    order: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Process(Result):
+    """The equation ``x' = R x + K * x + noise`` for a record's departure x from its mean.
+
+    `fit_stationary` makes one. Its forecasts and samples come from an autoregression with the
+    record's correlation, since the equation's noise is not white. They are linear and Gaussian,
+    whatever the system was.
+
+    Attributes
+    ----------
+    dt : float
+    mean : (d,) ndarray
+    R : (d, d) ndarray
+    K, K_std : (lags, d, d) ndarray
+        The kernel at the lags ``0, dt, 2 dt, ...``, and its standard errors.
+    smooth_K : (lags, d, d) ndarray
+        The kernel of the autoregression: less noisy than K, but it may miss a faint feature.
+    friction, friction_std : (d, d) ndarray
+        Minus the sum of R and the integral of the kernel over its lags, and its standard errors.
+        It is taken from the autoregression too, which gives the better estimate.
+    report : ProcessReport
+    """
+
+    dt: float
+    mean: Array
+    scale: Array  # (d,): the standard deviations
+    R: Array
+    K: Array
+    K_std: Array
+    smooth_K: Array
+    friction: Array
+    friction_std: Array
+    autoregression: Array  # (order + 1, d, d): the correlation of x / scale that defines it
+    flat: bool  # whether the record was given as (time,)
+    report: ProcessReport
+
+    def __post_init__(self) -> None:
+        kernels, matrices = ("K", "K_std", "smooth_K"), ("R", "friction", "friction_std")
+        seal(self, "mean", "scale", "autoregression", *kernels, *matrices)
+        blocks = {getattr(self, name).shape[1:] for name in (*kernels, "autoregression")}
+        blocks |= {getattr(self, name).shape for name in matrices}
+        if blocks != {(*self.mean.shape, *self.scale.shape)}:
+            raise ValueError("the matrices do not fit together")
+
+    def __repr__(self) -> str:
+        return f"Process(d={len(self.mean)}, lags={len(self.K)}, dt={self.dt:g})"
+
+    def forecast(self, history: ArrayLike | Records, *, steps: int) -> Any:
+        """Return the best linear forecast of the ``steps`` samples that follow ``history``.
+
+        Parameters
+        ----------
+        history : array_like or Records
+            In any form that `Records` takes, and of any length. Values may be missing.
+        steps : int
+
+        Returns
+        -------
+        ndarray
+            In the form of ``history``.
+        """
+        return self._condition(history, steps)[0]
+
+    def forecast_std(self, history: ArrayLike | Records, *, steps: int) -> Any:
+        """Return the standard deviation of the error of `forecast`, if the process is right."""
+        return self._condition(history, steps)[1]
+
+    def sample(
+        self, steps: int, *, rng: np.random.Generator | int, trajectories: int | None = None
+    ) -> Array:
+        """Return Gaussian records with the mean and the correlation of the one that was fitted.
+
+        Parameters
+        ----------
+        steps : int
+        rng : numpy.random.Generator or int
+        trajectories : int, optional
+
+        Returns
+        -------
+        (steps, d) or (steps, trajectories, d) ndarray
+            Stationary from the first sample on. A record given as ``(time,)`` gives ``(steps,)``.
+        """
+        steps = checks.whole_number(steps, "steps", 1)
+        count = 1 if trajectories is None else checks.whole_number(trajectories, "trajectories", 1)
+        entries = 8 * (steps + len(self.autoregression)) * count * len(self.mean)
+        refuse_if_large(entries, "These samples", "Draw fewer at a time.")
+        x = autoregression.sample(self.autoregression, steps, count, np.random.default_rng(rng))
+        values = self.mean + self.scale * x
+        axes = 3 if trajectories else 1 if self.flat else 2
+        return Form(listed=False, axes=axes).restore(list(values.swapaxes(0, 1)))
+
+    def noise(self, values: ArrayLike | Records) -> Any:
+        """Return the random force ``x' - R x - K * x`` in the middle of each step of a record.
+
+        Parameters
+        ----------
+        values : array_like or Records
+            The memory starts at the first sample of each record.
+
+        Returns
+        -------
+        ndarray
+            In the form of ``values``, with one sample fewer. NaN wherever the step, or its
+            memory, meets a missing value.
+        """
+        records, form = self._series(values, "values")
+        if min(map(len, records)) < 2:
+            raise ValueError("The random force needs at least two samples. Give a longer record.")
+        M = self.dt * self.K
+        M[0] = self.R + M[0] / 2
+        M *= np.outer(1 / self.scale, self.scale)
+        forces = [mori.random_force((x - self.mean) / self.scale, M, self.dt) for x in records]
+        return form.restore([self.scale * force for force in forces])
+
+    def _condition(self, history: ArrayLike | Records, steps: int) -> tuple[Any, Any]:
+        steps = checks.whole_number(steps, "steps", 1)
+        records, form = self._series(history, "history")
+        order, d = len(self.autoregression) - 1, len(self.mean)
+        # Samples older than the order matter only where recent ones are missing.
+        longest = max(order, min(len(self.K), limits.LARGEST_STATE // d))
+        length = longest if any(np.isnan(x[-order:]).any() for x in records) else order
+        refuse_if_large(4 * steps * d * (length * d + len(records)), "This forecast", "Shorten it.")
+        past = np.full((length, len(records), d), np.nan)
+        for k, x in enumerate(records):
+            past[-len(x) :, k] = (x[-length:] - self.mean) / self.scale
+        mean, std = autoregression.condition(self.autoregression, past, steps)
+        forecasts = [self.mean + self.scale * x for x in mean.swapaxes(0, 1)]
+        return form.restore(forecasts), form.restore([self.scale * x for x in std.swapaxes(0, 1)])
+
+    def _series(self, given: ArrayLike | Records, name: str) -> tuple[tuple[Array, ...], Form]:
+        """Return each record as ``(time, d)``, and the form in which they came."""
+        records = given if isinstance(given, Records) else Records(self.dt, given)
+        d = records.values[0].shape[1]
+        if d != len(self.mean) or abs(records.dt / self.dt - 1) > limits.CLOCK_WANDER:
+            raise ValueError(
+                f"The process has d = {len(self.mean)} and dt = {self.dt:g}, but {name} has "
+                f"d = {d} and dt = {records.dt:g}. Give the same variables at the same step, with "
+                "the axes (time, variable) or (time, trajectory, variable)."
+            )
+        return records.values, records.form
