@@ -13,9 +13,11 @@ from .fitting.finite_memory import fit_finite_memory
 from .fitting.greedy import fit
 from .fitting.realize import realize
 from .fitting.regularized import fit_regularized
+from .fitting.stationary import fit_stationary, invert_correlation
 from .messages import MZWarning
 from .models.files import load
 from .models.model import Model
+from .models.process import Process, ProcessReport
 from .models.realization import Realization
 from .models.reports import RealizationReport, Report
 from .numerics.linalg import relative_error
@@ -27,6 +29,8 @@ __version__ = "0.1.0"
 __all__ = [
     "MZWarning",
     "Model",
+    "Process",
+    "ProcessReport",
     "Realization",
     "RealizationReport",
     "Records",
@@ -38,6 +42,8 @@ __all__ = [
     "fit",
     "fit_finite_memory",
     "fit_regularized",
+    "fit_stationary",
+    "invert_correlation",
     "load",
     "problems",
     "realize",

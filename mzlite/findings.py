@@ -142,3 +142,29 @@ PREDICTING = {
 }
 
 MESSAGES = FITTING | REALIZING | PREDICTING
+
+STATIONARY = {
+    "drift": (
+        "The mean or the variance drifts, or differs between records, so K may be wrong. Remove "
+        "the trend or each record's offset, drop the start of the run, or record for longer."
+    ),
+    "short-record": (
+        "The record is too short for its memory: with {samples:,} samples and {lags} lags, K is "
+        "uncertain and so are its standard errors. Record for longer, or keep fewer lags."
+    ),
+    "few-lags": (
+        "The memory reaches {reach} lags or more, and {lags} were kept, so the friction and the "
+        "random force may be wrong. Keep more lags."
+    ),
+    "coarse-record": (
+        "The step is too coarse for the memory, or there is white measurement noise: K or R may "
+        "be off by {share:.0%} or more. Sample at a smaller step, or for noise fit with "
+        "white_noise=True. Forecasts and samples are not affected."
+    ),
+    "missed-correlation": (
+        "The autoregression misses {share:.0%} of the record's correlation, so smooth_K, the "
+        "friction, forecasts and samples may be wrong. Use a coarser step with fewer lags, fewer "
+        "variables, or a longer record."
+    ),
+}
+MESSAGES |= STATIONARY

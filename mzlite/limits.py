@@ -41,3 +41,18 @@ OPEN_FUTURE = (
 
 JITTER = 0.3  # a time stamp further from its grid could as well belong to the next row
 CLOCK_WANDER = 0.05  # a logger that sleeps between rows keeps each step this well, but no grid
+
+# Stationary records
+
+FALSE_ALARM = 0.005  # for each test; all together then trouble under one sound record in twenty
+DRIFT = 0.65  # twenty independent means are so alike to their neighbours once in some 2,000 tries
+LEVELS = 4  # a ratio of variances; a record's halves are so alike only if it is one fluctuation
+STEP_BIAS = 0.12  # sound records show up to 0.04, and the estimate is good to a factor of two
+WEAK_MEMORY = 1e-3  # of R squared: a smaller kernel changes no rate noticeably
+FADED_KERNEL = 0.05  # of its peak; Rubin's slow tail is down to 0.02 when it has ceased to matter
+SETTLED_FRICTION = 0.1  # about the sampling error of the friction of a long record
+SAMPLES_PER_LAG = 50  # with fewer, a block barely outlasts the memory, and K is 20% off or more
+INDEPENDENT_SAMPLES = 100  # with fewer, twenty blocks are not independent of each other
+MISSED_CORRELATION = 0.1  # a sound autoregression misses under half of this
+SAMPLES_PER_TERM = 10  # of an autoregression; with fewer, Akaike's criterion overfits
+LARGEST_STATE = 1000  # an autoregression's order times d, whose cube is the cost of fitting it

@@ -21,6 +21,7 @@ from ..numerics.arrays import Array
 from ..numerics.schemes import get_scheme
 from .memory import MemoryEquation, Operators
 from .model import Model
+from .process import Process, ProcessReport
 from .realization import Realization
 from .reports import PlainData, RealizationReport, Report
 from .result import PathLike, Result
@@ -105,14 +106,50 @@ def _unpack_realization(file: Arrays) -> Realization:
     return Realization(file["t"], system, file["A"], file["W"], *_unpack_coordinates(file), report)
 
 
+def _pack_process(process: Process) -> Arrays:
+    return {
+        "dt": process.dt,
+        "mean": process.mean,
+        "scale": process.scale,
+        "R": process.R,
+        "K": process.K,
+        "K_std": process.K_std,
+        "smooth_K": process.smooth_K,
+        "friction": process.friction,
+        "friction_std": process.friction_std,
+        "autoregression": process.autoregression,
+        "flat": process.flat,
+        "report": _pack_report(process.report),
+    }
+
+
+def _unpack_process(file: Arrays) -> Process:
+    return Process(
+        dt=float(file["dt"]),
+        mean=file["mean"],
+        scale=file["scale"],
+        R=file["R"],
+        K=file["K"],
+        K_std=file["K_std"],
+        smooth_K=file["smooth_K"],
+        friction=file["friction"],
+        friction_std=file["friction_std"],
+        autoregression=file["autoregression"],
+        flat=bool(file["flat"]),
+        report=_unpack_report(ProcessReport, file["report"]),
+    )
+
+
 # Each class is written as one kind, in the oldest version that holds it.
 WRITERS: dict[type, tuple[str, int, Callable[[Any], Arrays]]] = {
     Model: ("model", 1, _pack_model),
     Realization: ("realization", 1, _pack_realization),
+    Process: ("process", 2, _pack_process),
 }
 READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
     ("model", 1): _unpack_model,
     ("realization", 1): _unpack_realization,
+    ("process", 2): _unpack_process,
 }
 NEWEST_VERSION = max(version for _, version in READERS)
 
