@@ -25,6 +25,10 @@ parts:
       - file: book/13-noise
       - file: book/14-forecasting
       - file: book/15-your-own-system
+  - caption: Records
+    numbered: 1
+    chapters:
+      - file: book/17-projection
   - caption: Teaching
     chapters:
       - file: book/assignments/index
