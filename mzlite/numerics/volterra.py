@@ -5,6 +5,7 @@ Fitting K and B, and predicting with them, both solve ``sum_k F[k] @ X[n-k] = Z[
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -60,8 +61,8 @@ def growth_rate(F: Array, length: int = 0) -> float:
     whose envelope, drawn back from ten times the peak, stays above every term: a late pulse is
     then not mistaken for growth.
     """
-    size = np.sqrt(np.einsum("nij,nij->n", F, F.conj()).real)
-    size = np.pad(size, (0, max(0, length - len(F))))
+    size, rows = np.zeros(max(length, len(F))), F.reshape(len(F), -1)
+    size[: len(F)] = np.sqrt(np.vecdot(rows, rows).real)
     if not 0 < size.max() < np.inf:
         return 0.0
     gap = np.log(10) - np.log(np.maximum(size / size.max(), 1e-250))
@@ -80,9 +81,11 @@ class Convolution:
         self.spectrum = self.transform(F)
 
     def transform(self, X: Array) -> Array:
+        padded = np.zeros((self.length, *X.shape[1:]), np.result_type(X, float))
+        padded[: len(X)] = X  # NumPy's own padding is slower
         if self.rate:
-            X = X * np.exp(-self.rate * np.arange(len(X)))[:, None, None]
-        return self.fft(np.ascontiguousarray(X), self.length, axis=0)
+            padded[: len(X)] *= np.exp(-self.rate * np.arange(len(X)))[:, None, None]
+        return self.fft(padded, axis=0)
 
     def invert(self, spectrum: Array, start: int, stop: int) -> Array:
         Y = self.ifft(spectrum, self.length, axis=0)[start:stop]
@@ -94,8 +97,11 @@ class Convolution:
 
     def adjoint(self, Y: Array, stop: int) -> Array:
         """Return ``sum_n F[n-j]* @ Y[n]`` for ``j < stop``; needs ``rate = 0``."""
-        product = self.spectrum.swapaxes(1, 2) @ self.transform(Y).conj()
-        return self.invert(product.conj(), 0, stop)
+        return self.invert(self.transposed @ self.transform(Y), 0, stop)
+
+    @cached_property
+    def transposed(self) -> Array:
+        return np.ascontiguousarray(self.spectrum.mT.conj())
 
 
 def convolve(F: Array, X: Array) -> Array:
