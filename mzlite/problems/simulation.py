@@ -1,6 +1,7 @@
 """Accurate trajectories of the full system ``du/dt = A u + g``."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
 from ..data import checks
-from ..messages import as_progress
-from ..numerics.arrays import Array, Progress, chunks, double
+from ..messages import as_progress, refuse_if_large
+from ..numerics.arrays import EPS, Array, Progress, double, spread
 from ..numerics.linalg import expm, natural_units
+from .survey import Piece, Survey, pieces, survey
 
 DENSE_SIZE = 1500  # up to here, a sparse A is quicker to exponentiate as a dense one
 
@@ -44,7 +46,7 @@ def simulate(
     initial : (trajectory, N) or (N,) array_like
         The states at ``t[0]``.
     t : (time,) array_like
-        Rising times.
+        Rising times, evenly spaced or not. The states are those at exactly these times.
     forcing : callable, optional
         A function of time that returns ``(N,)`` or ``(trajectory, N)``.
     progress : bool or callable
@@ -58,10 +60,13 @@ def simulate(
     -----
     A constant ``A`` without forcing is advanced by its exponential, unless it is large and sparse.
     All else goes to an explicit Runge-Kutta method of order 8, which is slow if A is very stiff.
+    A stiff A, or a kink in the inputs, can cost it three digits.
+
+    The forcing and ``A(t)`` may jump, and may hold pulses down to a quarter of a step of ``t``
+    wide. A narrower one can be missed: give more times. Far from zero, as in seconds since 1970,
+    a function of time is no more accurate than its argument, and nor is the result.
     """
     times, show = checks.rising_times(t), as_progress(progress)
-    if checks.is_uniform(times):
-        times = np.linspace(times[0], times[-1], len(times))
     if forcing is not None and not callable(forcing):
         raise ValueError(
             "simulate needs forcing as a function of time, not as samples, because it looks "
@@ -71,7 +76,7 @@ def simulate(
     u0, single = checks.initial_states(initial, A0.shape[0])
     with np.errstate(over="ignore", invalid="ignore"):
         if callable(A) or forcing is not None or scipy.sparse.issparse(A0):
-            states = _runge_kutta(A if callable(A) else lambda _: A0, u0, times, forcing, show)
+            states = _runge_kutta(A if callable(A) else A0, u0, times, forcing, show)
         else:
             states = _exponential(A0, u0, times, show)
     if not np.isfinite(states[-1]).all():
@@ -79,39 +84,41 @@ def simulate(
     return states[:, 0] if single else states
 
 
+def _refuse_if_large(t: Array, u0: Array, dtype: Any, work: float) -> None:
+    refuse_if_large(
+        (len(t) * float(u0.size) + work) * np.dtype(dtype).itemsize / 8,
+        f"Simulating {len(u0):,} trajectories of {u0.shape[1]:,} variables at {len(t):,} times",
+        "Take fewer times or trajectories in each call, and keep only the variables that you need.",
+    )
+
+
 def _exponential(A: Array, u0: Array, t: Array, progress: Progress) -> Array:
-    gaps = np.full(len(t) - 1, checks.time_step(t)) if checks.is_uniform(t) else np.diff(t)
-    states = np.empty((len(t), *u0.shape), np.result_type(A, u0))
+    dtype = np.result_type(A, u0)
+    _refuse_if_large(t, u0, dtype, work=16.0 * A.size + 4 * len(t))
+    # One propagator serves only if its multiples are the times given, to the last bits.
+    gaps, elapsed, dt = np.diff(t), t - t[0], checks.time_step(t)
+    if (np.abs(elapsed - dt * np.arange(len(t))) <= 2 * EPS * elapsed).all():
+        gaps[:] = dt
+    propagator = lru_cache(maxsize=8)(lambda gap: expm(gap * A).T)  # rounded times have few gaps
+    states = np.empty((len(t), *u0.shape), dtype)
     states[0] = u0
-    for n, dt in enumerate(gaps):
-        if n == 0 or dt != gaps[n - 1]:
-            propagator = expm(dt * A)
-        states[n + 1] = states[n] @ propagator.T
+    for n, gap in enumerate(gaps):
+        states[n + 1] = states[n] @ propagator(gap)
         progress("simulating", (n + 1) / len(gaps))
     return states
 
 
 def _runge_kutta(
-    A: Callable[[float], Any],
-    u0: Array,
-    t: Array,
-    forcing: Callable[[float], ArrayLike] | None,
-    progress: Progress,
+    A: Any, u0: Array, t: Array, forcing: Callable[[float], ArrayLike] | None, progress: Progress
 ) -> Array:
-    # Look at the inputs along the record, for their type and for the size of the solution.
-    size, dtype = np.abs(u0).max(axis=0), u0.dtype
-    for time in np.linspace(t[0], t[-1], 17):
-        A_now = square_matrix(A(time), "A(t)")
-        dtype = np.result_type(dtype, A_now.dtype)
-        if forcing is not None:
-            g = checks.forcing_value(forcing, time, *u0.shape)
-            size = np.maximum(size, checks.time_step(t) * np.abs(g).max(axis=0))
-            dtype = np.result_type(dtype, g)
-    units = np.ones(len(size)) if scipy.sparse.issparse(A_now) else natural_units(A_now)
-    atol = np.tile(1e-15 * units * ((size / units).max() or 1.0), len(u0))
+    _refuse_if_large(t, u0, u0.dtype, work=60.0 * len(t) + 40 * u0.size)
+    surveys, dtype, units, kick = _inspect(A, u0, t, forcing)
+    _refuse_if_large(t, u0, dtype, work=40.0 * u0.size)
+    size, units = max(np.abs(u0 / units).max(), kick) or 1.0, np.tile(units, len(u0))
 
-    def rate(time: float, y: Array) -> Array:
-        du = np.asarray(A(time) @ y.reshape(u0.shape).T).T
+    def rate(elapsed: float, y: Array, piece: Piece) -> Array:
+        time = min(piece.start + elapsed, piece.last)
+        du = np.asarray((A(time) if callable(A) else A) @ y.reshape(u0.shape).T).T
         du = du if forcing is None else du + np.asarray(forcing(time))
         if not np.isfinite(du).all():
             raise ValueError(
@@ -120,19 +127,68 @@ def _runge_kutta(
             )
         return du.ravel()
 
-    # The cap on the step keeps a short pulse of forcing from being jumped over.
-    cap = 4 * np.diff(t).max()
     states = np.empty((len(t), *u0.shape), dtype)
-    states[0] = u0
-    for part in chunks(len(t) - 1, u0.size, entries=2**20):  # solve_ivp keeps copies of its result
-        times, y0 = t[part.start : part.stop + 1], states[part.start].ravel()
-        options = {"t_eval": times[1:], "max_step": cap, "rtol": 1e-13, "atol": atol}
-        result = solve_ivp(rate, times[[0, -1]], y0, "DOP853", **options)
+    states[0], y = u0, u0.astype(dtype).ravel()
+    # solve_ivp keeps copies of its result, so the pieces are kept small.
+    for piece in pieces(t, surveys, most_steps=max(1, 2**20 // u0.size)):
+        first, stop = np.searchsorted(t, [piece.start, piece.end], "right")
+        # Each piece has its own clock, which keeps its digits however late the piece starts.
+        elapsed = np.append(t[first:stop], piece.end) - piece.start
+        wanted, index = np.unique(elapsed, return_inverse=True)
+        result = solve_ivp(
+            rate,
+            (0.0, wanted[-1]),
+            y,
+            "DOP853",
+            t_eval=wanted,
+            args=(piece,),
+            first_step=min(piece.stride, wanted[0]),
+            max_step=piece.stride,
+            # To ask for more digits than rounded times leave in the inputs would stall it.
+            rtol=max(1e-13, 0.03 * piece.blur),
+            atol=units * (1e-15 * size + 0.03 * piece.blur * kick),
+        )
         if not result.success:
             raise ValueError(
-                f"The integration failed after t = {times[len(result.t)]:g}: {result.message} "
-                "Check A and the forcing there."
+                f"The integration failed before t = {piece.start + wanted[len(result.t)]:g}: "
+                f"{result.message} Check A and the forcing there."
             )
-        states[part.start + 1 : part.stop + 1] = result.y.T.reshape(-1, *u0.shape)
-        progress("simulating", part.stop / (len(t) - 1))
+        states[first:stop], y = result.y.T[index[:-1]].reshape(-1, *u0.shape), result.y[:, -1]
+        progress("simulating", (stop - 1) / (len(t) - 1))
     return states
+
+
+def _inspect(
+    A: Any, u0: Array, t: Array, forcing: Callable[[float], ArrayLike] | None
+) -> tuple[list[Survey], Any, Array, float]:
+    """Check and survey the inputs.
+
+    Return the surveys, the type of the states, their ``(N,)`` natural units, and in those units
+    the most that the forcing adds in one step.
+    """
+    count, N = u0.shape
+    pushes, dtype = [np.zeros(N)], u0.dtype
+    for time in t[spread(len(t), 17)]:
+        A_now = square_matrix(A(time), "A(t)") if callable(A) else A
+        dtype = np.result_type(dtype, A_now.dtype)
+        if forcing is not None:
+            pushes.append(np.abs(checks.forcing_value(forcing, time, count, N)).max(axis=0))
+    units = np.ones(N) if scipy.sparse.issparse(A_now) else natural_units(A_now)
+
+    # A fixed random mixture of an input's entries moves whenever one of them does.
+    rng, surveys = np.random.default_rng(0), []
+    left, right = (rng.uniform(1, 2, u0.shape) / units).ravel(), rng.uniform(1, 2, N) * units
+
+    def mixture(x: ArrayLike) -> Any:
+        entries = np.asarray(x).ravel()
+        return left[: len(entries)] @ entries
+
+    if callable(A):
+        surveys.append(survey(lambda time: mixture(A(time) @ right), t))
+        square_matrix(A(surveys[-1].peak), f"A({surveys[-1].peak:g})")
+    if forcing is not None:
+        surveys.append(survey(lambda time: mixture(forcing(time)), t))
+        pushes.append(np.abs(checks.forcing_value(forcing, surveys[-1].peak, count, N)).max(axis=0))
+    if any(found.is_complex for found in surveys):
+        dtype = np.dtype(complex)
+    return surveys, dtype, units, checks.time_step(t) * float(np.max(pushes / units))
