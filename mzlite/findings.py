@@ -97,12 +97,29 @@ FITTING = {
 REALIZING = {
     "poor-replay": (
         "The realization misses its own training data by {error:.1g}, more than the noise "
-        "explains: this is not the data of a constant A, or {other}. Do not forecast with it. "
-        "For time-varying dynamics use mz.fit with time_varying=True."
+        "explains: this is not the data of a constant A, or the record is too short to part its "
+        "modes. Do not forecast with it. For time-varying dynamics use mz.fit with "
+        "time_varying=True."
+    ),
+    "extra-states": (
+        "No system of just the {N} variables given explains the data, so the order was read from "
+        "the record alone. If they are only part of the state, forecast from a history, and check "
+        "it on samples that you hold back. If they are all of it, this is not the data of a "
+        "constant A: look for an offset, a forcing or a nonlinearity, or use mz.fit with "
+        "time_varying=True."
+    ),
+    "excess-order": (
+        "order={order} is more than the {supported} states that the data supports. The others are "
+        "fitted to noise or round-off, and can make forecasts and forced responses worse. Use "
+        'order="auto".'
+    ),
+    "tol-not-met": (
+        "No order that the data supports replays it within tol={tol:g}: this one misses it by "
+        "{error:.1g}. Raise tol, or use cleaner data."
     ),
     "unstable-mode": (
         "The realization has an unstable mode that the data does not support, so a long "
-        "forecast may blow up. Lower the order, or train on a longer record."
+        "forecast may blow up. Try another order, or train on a longer record."
     ),
     "few-steps": (
         "The record is too short to show more than {order} states, and the system may have "
@@ -113,6 +130,29 @@ REALIZING = {
         "predicts inside their span only. Add trajectories to widen it."
     ),
     "doubtful-kernel": "The kernel may be wrong. {cause}",
+    "negative-pole": (
+        "The propagator has a negative pole, as Crank-Nicolson steps or noise can give it, so it "
+        "has no real logarithm: exp(dt A) is not the propagator. Predictions do not need one. Use "
+        "the propagator itself, or record with a smaller step."
+    ),
+    "partial-state": (
+        "The {N} variables given in training are not the whole state, so they do not settle what "
+        "follows a start or a push: the result may be wrong. Use forecast, with a history; for the "
+        "response to an input, record one and use mz.identify."
+    ),
+    "truncated-horizon": (
+        "Beyond about {steps} steps the forecast depends on states that were cut, or that the "
+        "record barely shows, and may be wrong. Raise the order, or lower tol."
+    ),
+    "aliased-frequency": (
+        "The samples show nothing above {highest:.4g} cycles per unit time, and the response "
+        "there only repeats that of a lower frequency. Divide angular frequencies by 2 pi, or "
+        "record with a smaller step."
+    ),
+    "complex-system": (
+        "The system is complex, and SciPy's dlsim drops imaginary parts. Pass real=True for the "
+        "same system in real numbers, or use predict and frequency_response."
+    ),
 }
 
 PREDICTING = {

@@ -90,7 +90,7 @@ def _pack_realization(realization: Realization) -> Arrays:
     return _pack_coordinates(realization.coordinates, realization.span) | {
         "t": realization.t,
         "propagator": realization.propagator,
-        "A": realization.A,
+        "A": realization.logarithm,
         "C": realization.C,
         "W": realization.W,
         "size": realization.system.size,

@@ -109,6 +109,11 @@ class RealizationReport(PlainData):
     order : int
     reason : str
         Why that order was chosen.
+    truncated_from : int or None
+        The order that the data supports, if ``order`` or ``tol`` asked for a lower one.
+    partial_state : bool or None
+        True if the variables that were given are not the whole state of the realization. It can
+        then forecast from a history, but not predict from a state.
     rank : int
         The rank of the initial states.
     full_rank : int
@@ -130,6 +135,8 @@ class RealizationReport(PlainData):
 
     order: int | None = None
     reason: str | None = None
+    truncated_from: int | None = None
+    partial_state: bool | None = None
     rank: int | None = None
     full_rank: int | None = None
     noise: float | None = None
