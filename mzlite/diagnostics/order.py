@@ -8,7 +8,7 @@ from .. import limits
 from ..messages import refuse_if_large
 from ..numerics.arrays import Array
 from ..numerics.hankel import bins, hankel_matrix
-from ..numerics.linalg import PseudoInverse
+from ..numerics.linalg import PseudoInverse, relative_error
 from ..numerics.statespace import observability
 from ..numerics.volterra import growth_rate
 from ..solvers.ho_kalman import factor_hankel, fit_W, ho_kalman
@@ -25,19 +25,25 @@ class Candidate:
     spurious: bool  # has it a growing mode that the data does not support?
     reason: str = "it was given"
 
+    @np.errstate(over="ignore", invalid="ignore")
+    def replay(self, length: int, stride: int = 1) -> Array:
+        """Return ``length`` of its responses, ``stride`` steps apart: ``(length, d, inputs)``."""
+        return observability(np.linalg.matrix_power(self.Psi, stride), self.C, length) @ self.W
+
 
 class Hankel:
     """The factored Hankel matrix of ``(time, d, r)`` responses of a system of at most N states.
 
-    ``sigma`` is the standard deviation of the noise in each entry.
+    ``sigma`` is the standard deviation of the noise in each entry. If N is None, nothing but the
+    record limits the order.
     """
 
-    def __init__(self, Y: Array, sigma: float, N: int) -> None:
+    def __init__(self, Y: Array, sigma: float, N: int | None) -> None:
         time, d, r = Y.shape
-        # Growth beyond 1e4 is divided out, so that round-off does not bury the early samples.
-        self.rate = max(0.0, growth_rate(Y) - np.log(1e4) / time) if sigma < limits.NOISE else 0.0
+        excess = growth_rate(Y) - np.log(limits.HANKEL_GROWTH) / time
+        self.rate = max(0.0, excess) if sigma < limits.NOISE else 0.0
         self.Y = Y * np.exp(-self.rate * np.arange(time))[:, None, None]
-        height = max(400, min(3 * N, 900))
+        height = max(400, min(3 * (N or 0), 900))
         tall, wide = time // 2, time - time // 2
         rows, columns = bins(tall, height // d), bins(wide, min(1200, 6 * height // r))
         refuse_if_large(
@@ -48,18 +54,28 @@ class Hankel:
         H, H_shifted = (hankel_matrix(x, rows, columns) for x in (self.Y[:-1], self.Y[1:]))
         self.P, self.s, self.shifted = factor_hankel(H, H_shifted)
 
-        floors = {"round-off": 1e-14 * self.s[0]}
+        floors = {"round-off": limits.HANKEL_ROUND_OFF * self.s[0]}
         floors["the noise"] = limits.NOISE_MARGIN * sigma * (np.sqrt(tall * d) + np.sqrt(wide * r))
-        if 2 * N < len(self.s):  # the system has at most N states, so the rest is all error
-            floors["the noise"] = min(floors["the noise"], 3 * self.s[N])
-            floors["what N states leave unexplained"] = 1.05 * self.s[N]
+        if N is None:
+            # An error that is smooth, as a solver's is, has no flat floor, but lies below a gap.
+            upper, lower = self.s[:-1], self.s[1:]
+            gaps = (upper > limits.CLEAR_GAP * lower) & (upper > max(floors.values()))
+            gaps &= lower < limits.INTERPOLATION * self.s[0]
+            floors["a clear gap"] = lower[gaps][-1] if gaps.any() else 0.0
+        elif 2 * N < len(self.s):  # the system has at most N states, so the rest is all error
+            least, most = self.s[N] * np.array(limits.TAIL_MARGINS)
+            floors["the noise"] = min(floors["the noise"], most)
+            floors["what N states leave unexplained"] = least
         self.floor_name = max(floors, key=lambda name: floors[name])
         self.floor = float(floors[self.floor_name])
-        self.order = min(N, max(1, int(np.sum(self.s > self.floor))))
+        self.order = min(N or len(self.s), max(1, int(np.sum(self.s > self.floor))))
 
     def system(self, order: int) -> Candidate:
         """Return the balanced system of this order, with W fitted to the whole record."""
-        Psi, C = ho_kalman(self.P, self.s, self.shifted, self.Y.shape[1], order)
+        time, d, _ = self.Y.shape
+        what = f"Fitting {order} states to {time:,} samples of {d} variables"
+        refuse_if_large(3.0 * time * d * order, what, "Use a shorter record, or a larger step.")
+        Psi, C = ho_kalman(self.P, self.s, self.shifted, d, order)
         W, residual = fit_W(Psi, C, self.Y)
         spurious = _unsupported_growth(Psi, C, W, self.Y, residual / np.sqrt(self.Y.size))
         error = residual / float(np.linalg.norm(self.Y))
@@ -72,12 +88,29 @@ class Hankel:
         if order == len(self.s):
             reason = f"the record is too short to show more than {order} states"
         if first.spurious:
-            for lower in range(order - 1, max(0, order - 9), -1):
+            allowed = max(limits.DROPPING_COST * first.error, limits.EXACT_REPLAY)
+            for lower in range(order - 1, 0, -1)[: limits.UNSTABLE_STATES]:
                 fit = self.system(lower)
-                if not fit.spurious and fit.error < max(1.5 * first.error, 1e-10):
+                if not fit.spurious and fit.error < allowed:
                     dropped = f"{order - lower} were dropped with an unstable mode"
                     return replace(fit, reason=f"{reason}, and {dropped}")
         return replace(first, reason=reason)
+
+    def least_system(self, tol: float, best: Candidate, units: Array) -> Candidate | None:
+        """Return the system of least order, up to ``best``'s, that replays the data within tol.
+
+        It must do so with every variable counting alike, and in the user's ``(d,)`` units.
+        """
+        # At rank r, H keeps an error of at least its tail, and it holds no sample more than
+        # time / 2 times. That rules the lowest orders out, without fitting them.
+        tails = np.sqrt(np.cumsum(self.s[::-1] ** 2))[::-1]
+        lowest = int(np.sum(tails > tol * np.linalg.norm(self.Y) * np.sqrt(len(self.Y) / 2)))
+        Y = units[:, None] * self.Y * np.exp(self.rate * np.arange(len(self.Y)))[:, None, None]
+        for order in range(max(1, lowest), len(best.Psi) + 1):
+            fit = self.system(order)
+            if fit.error <= tol and relative_error(units[:, None] * fit.replay(len(Y)), Y) <= tol:
+                return replace(fit, reason=f"it is the least that meets tol={tol:g}")
+        return None
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -87,32 +120,28 @@ def _unsupported_growth(Psi: Array, C: Array, W: Array, Y: Array, noise: float) 
     values, V = np.linalg.eig(Psi)
     amplitudes = np.linalg.norm(C @ V, axis=0) * np.linalg.norm(PseudoInverse(V).solve(W), axis=1)
     size = np.linalg.norm(Y) / np.sqrt(time)
+    noise = max(noise, limits.HANKEL_ROUND_OFF * size)
     for growth, amplitude in zip(np.abs(values), amplitudes, strict=True):
         if growth > 1:
             envelope = amplitude * growth ** np.arange(time)
             evidence = np.linalg.norm(envelope - envelope.mean())
-            needed = limits.GROWTH_EVIDENCE * np.sqrt(d + r) * max(noise, 1e-14 * size)
-            harmless = amplitude * (growth ** (10 * time) - 1) < limits.FORECAST_DRIFT * size
+            needed = limits.GROWTH_EVIDENCE * np.sqrt(d + r) * noise
+            later = growth ** (limits.HARMLESS_RECORDS * time)
+            harmless = amplitude * (later - 1) < limits.FORECAST_DRIFT * size
             if not (harmless or needed < evidence < np.inf):
                 return True
     return False
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def trusted_steps(Y: Array, sigma: float, N: int, system: Candidate) -> int | None:
-    """Return the step at which forecasts come to depend on the length of the record.
+def parting_step(system: Candidate, other: Candidate, time: int, drift: float) -> int | None:
+    """Return the step at which two systems' responses have parted by the share ``drift``.
 
-    The system is compared with one realized from the first half of the record, for 20 times the
-    record's length. None means that their responses never part.
+    They are followed for many times the record's length, ``time``. None means that they agree.
     """
-    time = len(Y)
-    if time < 8:
-        return None
-    other, stride = Hankel(Y[: time // 2], sigma, N).best_system(), max(1, time // 10)
-    first, second = (
-        observability(np.linalg.matrix_power(x.Psi, stride), x.C, 20 * time // stride) @ x.W
-        for x in (system, other)
-    )
+    stride = max(1, time // 10)
+    length = limits.COMPARED_RECORDS * time // stride
+    first, second = system.replay(length, stride), other.replay(length, stride)
     gap, size = (np.cumsum(np.sum(np.abs(x) ** 2, axis=(1, 2))) for x in (first - second, first))
-    apart = np.flatnonzero(gap > limits.FORECAST_DRIFT**2 * size) * stride
+    apart = np.flatnonzero(gap > drift**2 * size) * stride
     return max(int(apart[0]), time - 1) if len(apart) else None

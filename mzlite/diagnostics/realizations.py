@@ -1,25 +1,121 @@
-"""What may be wrong with a realization."""
+"""Which system a record supports, and what may be wrong with a realization."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from .. import limits
+from ..data.noise import roughness
 from ..data.responses import Responses
 from ..data.snapshots import Snapshots
 from ..findings import Finding, finding
-from .order import Candidate, Hankel
+from ..numerics.arrays import column_scales, rms
+from ..numerics.linalg import relative_error
+from .order import Candidate, Hankel, parting_step
 
 
-def doubt_realization(
-    data: Snapshots, responses: Responses, hankel: Hankel, system: Candidate, automatic: bool
-) -> list[Finding]:
-    """Find what speaks against a system, whose order was chosen ``automatic``-ally or given."""
-    N, found = data.coordinates.N, []
-    explained = max(limits.REPLAY_MARGIN * responses.noise, data.removed_noise or 0)
-    if system.error > max(explained, limits.INTERPOLATION, 100 * data.precision):
-        other = "the record is too short to part its modes" if automatic else "the order is too low"
-        found.append(finding("poor-replay", error=min(system.error, 1), other=other))
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One way to read the data, and the best system that it allows."""
+
+    data: Snapshots
+    N: int | None  # the most states, if the variables given are taken for the whole state
+    separate: bool = False  # does each run start from a state of its own, whatever it shows?
+
+    @cached_property
+    def responses(self) -> Responses:
+        causes = None if self.separate else self.data.F_0
+        return Responses.of(self.data.observed, causes, self.data.precision)
+
+    @cached_property
+    def hankel(self) -> Hankel:
+        return Hankel(self.responses.Y, self.responses.sigma, self.N)
+
+    @cached_property
+    def best(self) -> Candidate:
+        return self.hankel.best_system()
+
+    @cached_property
+    def first_half(self) -> Hankel | None:
+        Y, sigma = self.responses.Y, self.responses.sigma
+        return Hankel(Y[: len(Y) // 2], sigma, self.N) if len(Y) >= limits.COMPARED_STEPS else None
+
+    @cached_property
+    def foresees(self) -> bool:
+        """Whether a system made from the first half of the record replays all of it."""
+        if self.first_half is None:
+            return False
+        Y, system = self.responses.Y, self.first_half.system(self.first_half.order)
+        allowed = max(limits.FORECAST_DRIFT, limits.REPLAY_MARGIN * self.responses.noise)
+        return relative_error(system.replay(len(Y)), Y) < allowed
+
+    @property
+    def sensors_only(self) -> bool:
+        """Whether nothing suggests that the variables given were meant as a whole state."""
+        coordinates, runs = self.data.coordinates, len(self.data.initial)
+        return coordinates.d == coordinates.N and (runs == 1 or self.separate)
+
+    def explains(self, tol: float) -> bool:
+        """Say if the best system misses the data by no more than its noise, or than ``tol``."""
+        noise = max(limits.REPLAY_MARGIN * self.responses.noise, self.data.removed_noise or 0)
+        return self.best.error <= max(noise, tol, limits.INTERPOLATION, 100 * self.data.precision)
+
+
+def read(data: Snapshots, tol: float) -> Reading:
+    """Take the N variables given for the whole state, unless the data shows that there are more.
+
+    Enough states replay any record, a varying A's too. So a reading with more than N must also
+    foresee its record, unless no hidden variable was given at all.
+    """
+    whole, separate = Reading(data, data.coordinates.N), _starts_miss_something(data)
+    if not separate and whole.explains(tol):
+        return whole
+    free = Reading(data, None, separate)
+    none_hidden = data.coordinates.d == data.coordinates.N
+    return free if (none_hidden or free.foresees) and free.explains(tol) else whole
+
+
+def _starts_miss_something(data: Snapshots) -> bool:
+    """Say if the runs differ in a smooth way, unlike noise, that their starts do not explain."""
+    if data.F_0.rank == len(data.initial) or data.steps < limits.COMPARED_STEPS:
+        return False
+    x = data.observed[1:]
+    rest = data.F_0.leftover(x) * (np.sqrt(x[..., 0].size) / column_scales(x))
+    size, rough = rms(rest), roughness(rest[:, :32], 6)
+    return bool(((size > limits.MISSING_STATE) & (rough < limits.SMOOTH_SHARE * size)).any())
+
+
+def horizon(reading: Reading, system: Candidate) -> int | None:
+    """Return the step up to which a system of any order can be trusted; None for no limit.
+
+    The best system is compared with that of the first half of the record, and with this one.
+    """
+    best, time, steps = reading.best, len(reading.responses.Y), []
+    if reading.first_half:
+        half = reading.first_half.best_system()
+        steps.append(parting_step(best, half, time, limits.FORECAST_DRIFT))
+    if len(system.Psi) != len(best.Psi):
+        # A truncation was accepted with its error on the record, but not with a far larger one.
+        drift = max(limits.FORECAST_DRIFT, limits.REPLAY_MARGIN * system.error)
+        steps.append(parting_step(best, system, time, drift))
+    return min((step for step in steps if step is not None), default=None)
+
+
+def doubt_realization(reading: Reading, system: Candidate, tol: float) -> list[Finding]:
+    """Find what speaks against a system. The data is judged by its best one, not by this one."""
+    data, hankel, found = reading.data, reading.hankel, []
+    N, order, supported = data.coordinates.N, len(system.Psi), len(reading.best.Psi)
+    if not reading.explains(tol):
+        found.append(finding("poor-replay", error=min(reading.best.error, 1)))
+    if reading.N is None and not (reading.sensors_only and reading.foresees):
+        found.append(finding("extra-states", N=N))
+    if order > supported:
+        found.append(finding("excess-order", order=order, supported=supported))
     if system.spurious:
         found.append(finding("unstable-mode"))
-    if hankel.order == len(hankel.s) < N:
+    if hankel.order == len(hankel.s) < (reading.N or np.inf):
         found.append(finding("few-steps", order=hankel.order))
-    if data.F_0.rank < N:
+    if reading.N and data.F_0.rank < N:
         found.append(finding("narrow-span", rank=data.F_0.rank, N=N))
     return found

@@ -1,14 +1,14 @@
 """From snapshots of a constant A to a realization."""
 
+from numbers import Real
+
 import numpy as np
 
 from ..data.checks import whole_number
 from ..data.coordinates import Span
-from ..data.responses import Responses
 from ..data.snapshots import Snapshots, require_snapshots
-from ..diagnostics.order import Hankel, trusted_steps
-from ..diagnostics.realizations import doubt_realization
-from ..findings import recorded
+from ..diagnostics.realizations import doubt_realization, horizon, read
+from ..findings import finding, recorded
 from ..messages import as_progress, warn
 from ..models.realization import Realization
 from ..models.reports import RealizationReport
@@ -16,9 +16,15 @@ from ..models.system import LinearSystem
 from ..numerics.arrays import Progress
 from ..numerics.linalg import logm
 
+IDENTIFY = "mz.identify(mz.Records(t, outputs, inputs=...))"
+
 
 def realize(
-    data: Snapshots, *, order: int | str = "auto", progress: bool | Progress = False
+    data: Snapshots,
+    *,
+    order: int | str = "auto",
+    tol: float | None = None,
+    progress: bool | Progress = False,
 ) -> Realization:
     """Find a small state-space system with the same resolved behaviour as the data.
 
@@ -30,7 +36,11 @@ def realize(
         Unforced trajectories of a constant ``A``, noisy or not. Of full data, only the resolved
         snapshots and the initial states are used.
     order : int or "auto"
-        The number of states. "auto" keeps those that stand above the noise.
+        The number of states. "auto" keeps those that stand above the noise. A lower order
+        is a truncation, which the report records.
+    tol : float, optional
+        In place of ``order``: keep the fewest states that replay the data within this relative
+        error, both as it was given and with every resolved variable scaled to count alike.
     progress : bool or callable
         As for `fit`.
 
@@ -41,57 +51,88 @@ def realize(
     Raises
     ------
     ValueError
-        If the data is forced.
+        If the data is forced, or starts from rest. `identify` takes such records.
 
     Warns
     -----
     MZWarning
         If no constant ``A`` explains the data, if the result has an unstable mode that the data
-        does not support, if the record is too short, or the trajectories too few.
+        does not support, if the record is too short, the trajectories too few, ``order`` more
+        than the data supports, or ``tol`` out of reach.
+
+    Notes
+    -----
+    The variables given need not be the whole state. For sensor records ``y`` alone, pass
+    ``Snapshots(t, y, resolved=range(d))``: the order can exceed d, and the result can `forecast`
+    from a history, though not `predict` from a state.
     """
     require_snapshots(data)
-    if data.forcing is not None:
-        raise ValueError(
-            "realize needs unforced training data, and this has a forcing. Record free responses "
-            "(where trajectories share one forcing, their differences are free), or use mz.fit. "
-            "The realization can still predict under a forcing."
-        )
-    if not data.observed.any() or not data.initial.any():
-        raise ValueError("The data is all zero, so there is nothing to realize. Excite the system.")
+    _refuse_driven(data)
     automatic = isinstance(order, str) and order == "auto"
     wanted = 0 if automatic else whole_number(order, 'order, unless it is "auto",', 1)
-    show, F_0, N = as_progress(progress), data.F_0, data.coordinates.N
+    if tol is not None and not (isinstance(tol, Real) and 0 < tol < 1):
+        raise ValueError(f"tol is a relative error, and must lie between 0 and 1, but is {tol!r}.")
+    if wanted and tol:
+        raise ValueError("order and tol each choose the number of states. Give only one of them.")
+    show, F_0, tol = as_progress(progress), data.F_0, float(tol or 0)
 
     show("realizing", 0.0)
-    responses = Responses.of(data.observed, F_0, data.precision)
-    hankel = Hankel(responses.Y, responses.sigma, N)
+    reading = read(data, tol)
+    hankel, fit, units, found = reading.hankel, reading.best, reading.responses.units, []
     show("realizing", 0.7)
     if wanted > (most := int(np.sum(hankel.s > 0))):
         raise ValueError(f"order={order} is more than this record can show. Use up to {most}.")
-    fit = hankel.best_system() if automatic else hankel.system(wanted)
+    if wanted:
+        fit = hankel.system(wanted)
+    elif tol:
+        least = hankel.least_system(tol, fit, units)
+        found += [] if least else [finding("tol-not-met", tol=tol, error=fit.error)]
+        fit = least or fit
     A = logm(fit.Psi) / data.dt
     A = A if np.iscomplexobj(fit.Psi) else A.real
-    W = fit.W @ (F_0.right @ (F_0.left @ F_0.U)).T  # fit.W acts on the whitened initial states
+    # fit.W holds the start of each run, or of each orthonormal mixture of the runs.
+    W = fit.W @ (F_0.right @ (F_0.left if reading.separate else F_0.left @ F_0.U)).T
 
-    found = doubt_realization(data, responses, hankel, fit, automatic)
+    found += doubt_realization(reading, fit, tol)
+    supported = len(reading.best.Psi)
+    truncated = len(A) < supported
     report = RealizationReport(
         order=len(A),
-        reason=fit.reason,
+        reason=f"a truncation: {fit.reason}" if truncated else fit.reason,
+        truncated_from=supported if truncated else None,
+        partial_state=True if reading.N is None else None,
         rank=F_0.rank,
-        full_rank=N,
-        noise=data.noise,
+        full_rank=data.coordinates.N,
+        noise=reading.responses.noise if reading.separate else data.noise,
         replay_error=fit.error,
-        trusted_steps=trusted_steps(responses.Y, responses.sigma, N, fit),
+        trusted_steps=horizon(reading, fit),
         singular_values=tuple((hankel.s / hankel.s[0]).tolist()),
         threshold=hankel.floor / float(hankel.s[0]),
         **recorded(found),
     )
     show("realizing", 1.0)
 
-    size, units = np.sqrt(hankel.s[: len(A)]), responses.units
-    system = LinearSystem(fit.Psi, units[:, None] * fit.C, size, units)
+    system = LinearSystem(fit.Psi, units[:, None] * fit.C, np.sqrt(hankel.s[: len(A)]), units)
     result = Realization(
         data.t, system, A, W, data.coordinates, Span.of(F_0, data.precision), report
     )
     warn(found)
     return result
+
+
+def _refuse_driven(data: Snapshots) -> None:
+    """Raise unless the data holds free responses."""
+    if data.forcing is not None:
+        raise ValueError(
+            "realize needs unforced training data, and this has a forcing. For driven runs use "
+            f"{IDENTIFY}. Or subtract trajectories that share one forcing: their differences are "
+            "free."
+        )
+    if not data.observed.any():
+        raise ValueError("The data is all zero, so there is nothing to realize. Excite the system.")
+    if not data.initial.any():
+        raise ValueError(
+            "realize needs free responses, and these runs start from rest, all zero. If an input "
+            f"drove them, use {IDENTIFY}. If only the variables given were zero at the start, "
+            "leave out the first sample."
+        )

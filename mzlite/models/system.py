@@ -6,8 +6,9 @@ import numpy as np
 
 from .. import limits
 from ..findings import Finding, finding
+from ..messages import refuse_if_large
 from ..numerics.arrays import Array
-from ..numerics.statespace import evolve, fit_state, observability
+from ..numerics.statespace import fit_state, free_response, gramian_root, observability
 from .result import seal
 
 
@@ -32,21 +33,29 @@ class LinearSystem:
         ``noise`` is the system's own relative error. The result is ``(steps, trajectory, d)``.
         """
         (length, count, d), C = past.shape, self.C / self.units[:, None]
+        refuse_if_large(
+            (2.0 * steps * count + 4.0 * length * len(self.size))
+            * d
+            * np.result_type(C, past).itemsize
+            / 8,
+            f"A forecast of {steps:,} steps from {length:,} samples of {count:,} trajectories",
+            "Take fewer of each; a forecast can be continued from its own end.",
+        )
         window = np.concatenate(observability(self.propagator, C, length)) * self.size
         if not np.isfinite(window).all():
             raise ValueError("The realization overflows within the history. Shorten the window.")
         y = (past / self.units).swapaxes(1, 2).reshape(length * d, count)
         state, left_open, unexplained, level = fit_state(window, y, noise)
 
-        # The future of the state, of what the window leaves open, and of a typical state.
-        starts = np.vstack([state.T, left_open.T, np.eye(len(self.size))]) * self.size
-        future = evolve(self.propagator, C, starts, length + steps - 1)[length:]
-        Phi, uncertain, typical = np.split(future, [count, count + len(self.size)], axis=1)
-        doubt = np.linalg.norm(uncertain) / np.linalg.norm(typical)
+        # Carry the states to the first new sample, and weigh what is open against a typical one.
+        leap = np.linalg.matrix_power(self.propagator, length) * self.size
+        Phi = free_response(self.propagator, self.C, (leap @ state).T, steps)
+        typical = gramian_root(self.propagator, C, steps) @ leap
+        doubt = np.linalg.norm(typical @ left_open) / np.linalg.norm(typical)
 
         found = []
         if unexplained > max(limits.FOREIGN_HISTORY, limits.FOREIGN_MARGIN * noise):
             found.append(finding("foreign-history", share=unexplained))
         elif doubt > np.clip(limits.SAFETY * level, *limits.OPEN_FUTURE):
             found.append(finding("short-window", length=length, doubt=doubt))
-        return Phi * self.units, found
+        return Phi, found

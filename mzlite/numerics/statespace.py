@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, chunks
 
 
 def observability(A: Array, C: Array, length: int) -> Array:
@@ -99,3 +99,37 @@ def fit_state(window: Array, y: Array, noise: float) -> tuple[Array, Array, floa
     x = V[:, : len(s)] @ (fitted * (s / (s**2 + damping**2))[:, None])
     left_open = V * damping / np.hypot(np.pad(s, (0, order - len(s))), damping)
     return x, left_open, unexplained, level
+
+
+def free_response(A: Array, C: Array, x0: Array, length: int) -> Array:
+    """Return ``C A**n x0`` for n below ``length``: ``(length, trajectory, d)``.
+
+    Only one state in each block of time is formed, so each output costs one row of products.
+    """
+    (count, order), block = x0.shape, math.isqrt(length) + 1
+    starts = observability(np.linalg.matrix_power(A, block).T, x0, -(-length // block))
+    y = starts.reshape(-1, order) @ observability(A, C, block).reshape(-1, order).T
+    return y.reshape(-1, count, block, len(C)).swapaxes(1, 2).reshape(-1, count, len(C))[:length]
+
+
+def gramian_root(A: Array, C: Array, length: int) -> Array:
+    """Return a small R such that ``|R x|`` is the norm of all ``C A**n x``, n below ``length``."""
+    R, power = C, A  # for one sample; each binary digit doubles that, and may add one more
+    for digit in f"{length:b}"[1:]:
+        R, power = np.asarray(np.linalg.qr(np.vstack([R, R @ power]), mode="r")), power @ power
+        if digit == "1":
+            R, power = np.vstack([C, R @ A]), power @ A
+    return R
+
+
+def frequency_response(A: Array, B: Array, C: Array, D: Array, f: Array) -> Array:
+    """Return ``C (z I - A)^-1 B + D`` at ``z = exp(2 pi i f)``: ``(len(f), outputs, inputs)``.
+
+    ``f`` is in cycles per sample. Each frequency is one linear solve: the polynomials of a
+    transfer function would lose all their digits when many poles lie close together.
+    """
+    z, identity = np.exp(2j * np.pi * f)[:, None, None], np.eye(len(A))
+    G = np.empty((len(f), *D.shape), complex)
+    for part in chunks(len(f), A.size + B.size):
+        G[part] = C @ np.linalg.solve(z[part] * identity - A, B[None]) + D
+    return G
