@@ -29,9 +29,15 @@ def recorded(findings: list[Finding]) -> dict[str, Any]:
 FITTING = {
     "few-trajectories": (
         "The data has rank {rank}, from {count} trajectories, but the state has {N} variables. "
-        "This is the model of least norm: it holds inside the span of the training states, and "
+        "This is the model of least norm: it holds for combinations of the training runs, and "
         "its operators are not the true ones. For those, use at least {N} independent "
         "trajectories, with the axes (time, trajectory, variable)."
+    ),
+    "from-rest": (
+        "These runs start from rest, and have rank {rank} where the state has {N} variables. This "
+        "is the model of least norm: its operators are not the true ones, and it may fail under "
+        "another forcing. To learn the response to inputs, use "
+        "mz.identify(mz.Records(t, outputs, inputs=inputs))."
     ),
     "singular-step": (
         "The matrix of each step is singular or ill-conditioned (rank {rank} of {N}), so the "
@@ -39,22 +45,46 @@ FITTING = {
         "matrix C, rescale the variables to similar sizes."
     ),
     "noise": (
-        "The snapshots carry noise of about {noise:.1g} of their size, which the fit amplifies "
-        "in K. Clean them first: mz.fit(mz.denoise(data)). A nonlinear system, a missing forcing "
-        "or a step that is far too coarse can look the same."
+        "The snapshots carry noise or rounding of about {noise:.1g} of their size, which the fit "
+        "amplifies in K, the more so the finer the step. Clean them first: "
+        "mz.fit(mz.denoise(data))."
+    ),
+    "under-the-noise": (
+        "Even after denoising, K may be badly wrong: it depends on detail that lies under the "
+        "noise of {noise:.1g}. Predictions may still be accurate. For K, record more trajectories "
+        "or more digits; if you gave denoise a weight, leave it at its default."
+    ),
+    "offset": (
+        "The trajectories share a smooth part, {size:.1g} of their size, that their initial states "
+        "do not explain. If it is a constant offset, subtract the equilibrium from the states; if "
+        "it comes from a forcing, pass that as forcing=."
+    ),
+    "nonlinear": (
+        "The trajectories miss being linear in their initial states by {size:.1g} of their size, "
+        "and the misfit is smooth, so it is not noise. Check for a nonlinear system (start nearer "
+        "the equilibrium), an offset, a missing forcing, inexact initial states, and a loose "
+        "tolerance in the solver that made the data."
+    ),
+    "removed-signal": (
+        "What denoise removed, {size:.1g} of the data, is smooth, so it was not noise, and a model "
+        "of what is left is not the system's. Check for a nonlinear system, an offset, a missing "
+        "forcing and inexact initial states; if you gave a weight, lower it."
     ),
     "coarse-step": (
         "The step is too coarse for the kernel: the error in K {size}. Predictions without "
-        "forcing may still be accurate. To trust K, sample at a smaller step."
+        "forcing may still be accurate. To trust K, sample at a smaller step; but if the data "
+        "grows by many orders of magnitude, its round-off may be the cause: shorten the record."
     ),
     "varying-R": (
         "A constant R leaves {share:.0%} of the resolved rate of change unexplained. If the "
-        "dynamics change with time, pass time_varying=True. Otherwise check that the forcing is "
-        "given, that the system is linear, and that the noise is small."
+        "dynamics change with time, pass time_varying=True. Otherwise check the forcing and its "
+        "sign, that the system is linear, and that the states have no offset."
     ),
     "varying-A": (
         "These snapshots are not those of a constant A, so this R and K are not the true ones. "
-        "If the dynamics change with time, pass time_varying=True; if they were forced, say how."
+        "If the dynamics change with time, pass time_varying=True. Otherwise check the forcing "
+        "and its sign, and look for an offset, a nonlinearity or noise: a few trajectories more "
+        "than there are variables will tell them apart."
     ),
     "rank-collapse": (
         "The snapshots lose rank as time passes, as they do under strong diffusion, so the "
@@ -62,12 +92,17 @@ FITTING = {
         "trajectory differently, or use time_varying=False if A is constant."
     ),
     "diverged": (
-        "The march diverged: {symptom}. Try mz.denoise on noisy data, more trajectories, or a "
-        "shorter record; for a constant A, mz.realize needs no march."
+        "The march diverged: {symptom}. Heed any other warning first. Then try more trajectories "
+        "or a shorter record; for a constant A, mz.realize needs no march."
+    ),
+    "diverged-forced": (
+        "The march diverged: {symptom}. Heed any other warning first. Then try a smaller step, or "
+        "time_varying=True if the dynamics change with time. For a system driven by inputs, "
+        "mz.identify needs no march."
     ),
     "diverged-regularized": (
-        "The march diverged: {symptom}. Make lambda_K much smaller than lambda_R, or leave both "
-        'at "auto"; clean noisy data with mz.denoise.'
+        "The march diverged: {symptom}. Heed any other warning first. Then make lambda_K much "
+        'smaller than lambda_R, as "auto" does; if it is, shorten the record.'
     ),
     "diverged-short-memory": (
         "The model has diverged from the data: {symptom}. Keep more lags, or use mz.fit."
@@ -80,14 +115,17 @@ FITTING = {
         "LSQR was stopped after {count} iterations, short of tol. Set max_iterations yourself, "
         "to go on or to accept an early stop."
     ),
+    "ill-conditioned": (
+        "LSQR stopped after {count} iterations, short of tol, because its estimate of the "
+        "condition number passed what double precision allows. Keep fewer lags, shorten the "
+        "record, or raise tol."
+    ),
+    "slow": "This fit may take minutes. Pass progress=True to watch it, or {remedy}.",
     "noise-unknown": (
-        "With under 31 steps and no spare trajectories, noise cannot be told from signal: the "
-        "data was left as it is. Give a weight, or more data."
+        "With no spare trajectories and so few samples, noise cannot be told from signal: the "
+        "data was left as it is. Give a weight, more trajectories, or a smaller step."
     ),
-    "doubtful-extrapolation": (
-        "The extrapolated kernel may be wrong: it needs clean data, N independent trajectories "
-        "and a step that resolves K. See the report of mz.fit(data)."
-    ),
+    "doubtful-extrapolation": "The extrapolated kernel may be wrong. {cause}",
     "doubtful-R": "The separated R rests on a doubtful kernel, and may be wrong. See model.report.",
     "undetermined-A": (
         "The data has deficient rank, so A is not determined. Use {N} or more trajectories."

@@ -1,12 +1,19 @@
 """Every threshold by which the library judges, with its reason. Sizes are relative."""
 
-MEMORY_LIMIT = 2e9  # bytes: a quarter of a small laptop, and all that Binder gives
+import os
 
-# Data
+# Bytes, for the result and work arrays of one call: all that Binder gives. Larger machines may ask.
+MEMORY_LIMIT = 1e9 * float(os.environ.get("MZLITE_MEMORY_GB", 2))
+LONG_MARCH = 100_000  # steps that are solved one by one: some ten seconds' work
+LONG_LSQR = 2e8  # iterations times the entries of a product: likewise
+
+# Data. Errors above round-off are noise, and are judged by their harm, which depends on the step.
 
 ROUND_OFF = 1e-9  # double precision leaves less, even after an ill-conditioned solve
-NOISE = 1e-6  # more than a tight ODE solver leaves, and less than any instrument
+VISIBLE = 1e-4  # errors that show in a prediction, and are named even if they spare the kernel
 SAFETY = 30  # a misfit within this many times the noise may be the noise, amplified
+WHITE_SHARE = 0.4  # of errors that are noise; noisy initial states add a smooth part of their own
+COMMON_SHARE = 0.95  # of smooth errors that are the same in every trajectory, for an offset
 FIRST_SAMPLE = 0.005  # a first observation may differ so much from its state: three digits
 DEVIATIONS = 6  # Gaussian noise does not stray so many standard deviations
 OUTSIDE_SPAN = 1e-6  # of an input; the least that survives forming it in double precision
@@ -19,6 +26,9 @@ UNEXPLAINED = 0.02  # sound fits of a constant A leave up to 0.016, and a varyin
 STEP_RATIOS = (0.8, 1.3)  # doubling the step halves a residual from noise, quadruples the scheme's
 KERNEL_ERROR = 0.2  # the estimate is good to a factor of about 1.5, and 30% is badly wrong
 KERNEL_STEPS = 8  # with fewer, the fit at twice the step has under four lags to compare
+STIFF = 3  # a mode that shrinks by more than this in one step is beyond Richardson's estimate
+FORM_MARGIN = 3  # a sound fit misses K = B U by less than its estimated error, a wrong one by more
+FAINT_KERNEL = 1e-4  # |K| T**2, the most by which memory then moves a trajectory in the record
 INTERPOLATION = 1e-5  # an unforced march interpolates its data, so a larger misfit is a runaway
 RUNAWAY = 0.5  # a replay error that no error of the scheme excuses
 RUNAWAY_R = 100  # times the fastest rate that the step resolves

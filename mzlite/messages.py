@@ -35,11 +35,12 @@ def warn(findings: Iterable[Finding]) -> None:
 
 
 def refuse_if_large(entries: float, what: str, remedy: str) -> None:
-    """Raise before a dense problem of so many doubles is allocated."""
+    """Raise before a result and work arrays of so many doubles are allocated."""
     if 8 * entries > MEMORY_LIMIT:
         raise ValueError(
             f"{what} would need {8 * entries / 1e9:,.1f} GB, over the limit of "
-            f"{MEMORY_LIMIT / 1e9:g} GB for dense problems. {remedy}"
+            f"{MEMORY_LIMIT / 1e9:g} GB. {remedy} On a large machine, raise the limit: set "
+            "the environment variable MZLITE_MEMORY_GB before importing mzlite."
         )
 
 

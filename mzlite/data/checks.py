@@ -1,13 +1,15 @@
 """Checks that turn what a user hands over into clean arrays, or say what is wrong."""
 
 from collections.abc import Callable
-from numbers import Integral
+from datetime import date, timedelta
+from numbers import Integral, Number
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from ..messages import refuse_if_large
 from ..numerics.arrays import Array, chunks, double, frozen
 
 Forcing: TypeAlias = Callable[[float], ArrayLike] | ArrayLike | None
@@ -15,6 +17,7 @@ Checked = TypeVar("Checked")
 
 EPS_SINGLE = float(np.finfo(np.float32).eps)
 AXES = ("time", "trajectory", "variable")
+FEWER = "Use fewer steps, trajectories or resolved variables."
 
 
 def from_checked(cls: type[Checked], **fields: Any) -> Checked:
@@ -27,6 +30,7 @@ def from_checked(cls: type[Checked], **fields: Any) -> Checked:
 def numbers(value: Any, name: str, axes: tuple[str, ...] = ()) -> Array:
     """Return ``value`` as an array of finite numbers, in its own type and memory."""
     if scipy.sparse.issparse(value):
+        refuse_if_large(np.prod(value.shape, dtype=float), f"A dense {name}", "Use a smaller one.")
         value = value.toarray()
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Fill them in, or drop those trajectories.")
@@ -38,11 +42,9 @@ def numbers(value: Any, name: str, axes: tuple[str, ...] = ()) -> Array:
             "Sample every trajectory at the same times, and give each state the same size."
         ) from None
     if x.dtype.kind not in "biufc":
-        raise ValueError(
-            f"{name} must be an array of numbers with rows of equal length, but holds "
-            f"{x.dtype.name} values. Convert it; mz.stack joins a list of trajectories."
-        )
-    rows = np.atleast_1d(x)
+        x = _from_objects(x, name)
+    # An axis that only repeats its values is searched once.
+    rows = np.atleast_1d(x[tuple(slice(None if stride else 1) for stride in x.strides)])
     for part in chunks(len(rows), rows[:1].size):
         if not np.isfinite(rows[part]).all():
             index = np.argwhere(~np.isfinite(rows[part]))[0]
@@ -55,6 +57,19 @@ def numbers(value: Any, name: str, axes: tuple[str, ...] = ()) -> Array:
                 f"at {where}. Repair that value, or leave out the part that holds it."
             )
     return x
+
+
+def _from_objects(x: Array, name: str) -> Array:
+    """Convert numbers held as objects, as pandas' nullable types are, or say what else is there."""
+    for item in x.flat:
+        if not isinstance(item, Number):
+            remedy = "Convert it to numbers; if it marks a missing value, fill that in."
+            if isinstance(item, dict) or np.ndim(item):
+                remedy = "Join a list of trajectories with mz.stack."
+            raise ValueError(
+                f"{name} must be an array of numbers, but holds {item!r:.40}. {remedy}"
+            )
+    return double(np.array(x.tolist(), dtype=complex if np.iscomplexobj(x.tolist()) else float))
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -71,15 +86,37 @@ def memory_length(lags: Any, steps: int) -> int:
     return count
 
 
+def seconds(t: Any) -> Any:
+    """Return durations in seconds, dates as seconds after the first, and all else as it is."""
+    times = np.asarray(t)
+    first = times.flat[0] if times.size else None
+    if isinstance(first, np.datetime64 | date):
+        times = times - times.ravel()[:1]
+    elif not isinstance(first, np.timedelta64 | timedelta):
+        return t
+    return (
+        times / (timedelta(seconds=1) if times.dtype == object else np.timedelta64(1, "s"))
+    ).astype(float)
+
+
 def rising_times(t: ArrayLike) -> Array:
     """Return a copy of the times ``t``, two or more in rising order."""
-    times = numbers(t, "t")
+    times = numbers(seconds(t), "t")
     if times.ndim != 1 or len(times) < 2 or np.iscomplexobj(times):
         raise ValueError(
             f"t must be a one-dimensional array of at least two real times, but has shape "
             f"{times.shape} and type {times.dtype.name}. Use np.linspace(0, T, steps + 1)."
         )
-    times = times.astype(float)
+    resolution, times = np.spacing(np.abs(times).max()), times.astype(float)
+    gaps = np.diff(times)
+    if 0 < np.ptp(gaps) <= 2 * resolution > 0.02 * abs(gaps.mean()) or (
+        resolution > 1 and not gaps.any()
+    ):
+        raise ValueError(
+            f"t is held as {resolution.dtype}, which near {np.abs(times).max():g} cannot tell "
+            f"apart times less than {resolution:g} apart. Read the times as float64, or count "
+            "them from the first: dt * np.arange(steps + 1)."
+        )
     if (np.diff(times) <= 0).any():
         n = int(np.argmax(np.diff(times) <= 0))
         fault = "repeats a time" if times[n] == times[n + 1] else "falls"
@@ -99,7 +136,9 @@ def is_uniform(t: Array) -> bool:
     """Say if ``t`` is evenly spaced, up to rounding to float32 or to six decimals."""
     with np.errstate(over="ignore"):
         single = np.array_equal(t, t.astype(np.float32))
-    rounding = max(1.01e-6, (2 * EPS_SINGLE if single else 1e-11) * np.abs(t).max())
+    largest, decimal = np.abs(t).max(), np.array_equal(t, t.round(9))
+    written = 1.01e-6 if decimal else min(1.01e-6, 5e-6 * largest)  # to six decimals, or digits
+    rounding = max(written, (2 * EPS_SINGLE if single else 1e-11) * largest)
     deviation = np.abs(t - np.linspace(t[0], t[-1], len(t))).max()
     return bool(deviation <= min(rounding, 0.02 * time_step(t)))
 
@@ -119,11 +158,14 @@ def uniform_times(t: ArrayLike) -> Array:
 
 
 def trajectories(value: ArrayLike, name: str, times: int | None) -> Array:
-    """Return a ``(time, trajectory, variable)`` view; two axes mean one trajectory."""
+    """Return a ``(time, trajectory, variable)`` view; fewer axes mean one trajectory."""
     x = numbers(value, name, AXES)
+    x = x[:, None] if x.ndim == 1 else x
     if x.ndim not in (2, 3) or times not in (None, len(x)) or x.size == 0:
         hint = "Give one snapshot for each time."
-        if times in x.shape[1:]:
+        if x.ndim > 3 and times in (None, len(x)):
+            hint = f"Flatten each state: {name}.reshape({len(x)}, {x.shape[1]}, -1)."
+        elif times in x.shape[1:]:
             hint = (
                 f"Axis {x.shape.index(times, 1)} has that length: reorder the axes with "
                 "np.transpose, or join a list of trajectories with mz.stack."
@@ -143,7 +185,8 @@ def initial_states(value: ArrayLike, N: int | None) -> tuple[Array, bool]:
         size = N or "N"
         raise ValueError(
             f"initial must have shape ({size},) or (trajectory, {size}), but has {x.shape}. "
-            "Give the full state, hidden variables included, with one trajectory in each row."
+            "Give the full state, hidden variables included, flattened, with one trajectory in "
+            "each row."
         )
     return np.atleast_2d(x), x.ndim == 1
 
@@ -169,6 +212,8 @@ def forcing_samples(
     if forcing is None:
         return None
     if callable(forcing):
+        size = forcing_value(forcing, t[0], count, N).size
+        refuse_if_large(2.0 * len(t) * size, "The samples of the forcing", FEWER)
         g = np.stack(np.broadcast_arrays(*(forcing_value(forcing, s, count, N) for s in t)))
     else:
         g = numbers(forcing, "forcing", AXES)

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from .. import limits
 from ..findings import Finding, finding
-from ..numerics.arrays import Array, column_scales, double, frozen
+from ..numerics.arrays import Array, chunks, column_scales, double, frozen
 from ..numerics.linalg import PseudoInverse
 from .checks import numbers
 
@@ -63,6 +63,11 @@ def make_coordinates(resolved: Any, N: int) -> Coordinates:
     """Read a ``resolved`` argument: indices, one integer, a range, a mask, or a matrix."""
     if isinstance(resolved, slice):
         resolved = range(N)[resolved]
+    if any(isinstance(name, str) for name in np.ravel(np.array(resolved, dtype=object))[:1]):
+        raise ValueError(
+            "resolved holds names, but an array's variables have only positions. Pass indices; "
+            "for a pandas frame they are frame.columns.get_indexer(names)."
+        )
     given = np.atleast_1d(numbers(resolved, "resolved"))
     if given.ndim == 2 and given.size:
         return _from_matrix(np.array(double(given), order="C"), N)
@@ -113,27 +118,49 @@ def _from_matrix(C: Array, N: int) -> Coordinates:
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """The span of the training states: ``(rank, N)`` orthonormal rows, in units of ``scale``."""
+    """The directions that training covered, as orthonormal rows, in units of ``scale``."""
 
-    basis: Array
-    scale: Array
+    basis: Array  # (rank, N): those of the initial states
+    scale: Array  # (N,)
     tolerance: float
+    forced: Array | None = None  # (more, N): the further ones of the forcing
 
     @classmethod
-    def of(cls, initial: PseudoInverse, precision: float) -> "Span | None":
-        """Return the span of factored initial states, or None if it is the whole space."""
-        if initial.rank == len(initial.scale):
+    def of(
+        cls, F_0: PseudoInverse, precision: float, forcing: Array | None = None
+    ) -> "Span | None":
+        """Return the span of factored initial states and a forcing; None if it is everything."""
+        if F_0.rank == len(F_0.scale):
             return None
-        return cls(initial.Vh, initial.scale, max(limits.OUTSIDE_SPAN, precision**0.5))
+        basis, tolerance = F_0.Vh, max(limits.OUTSIDE_SPAN, precision**0.5)
+        if forcing is not None:
+            least = 0.1 * tolerance * np.linalg.norm(forcing / F_0.scale, axis=2).max()
+            for part in chunks(len(forcing), forcing[0].size):
+                outside = _outside(np.concatenate(forcing[part] / F_0.scale), basis)
+                _, s, Vh = np.linalg.svd(outside, full_matrices=False)
+                basis = np.vstack([basis, Vh[s > least]])
+        return cls(
+            F_0.Vh, F_0.scale, tolerance, basis[F_0.rank :] if len(basis) > F_0.rank else None
+        )
 
     def doubts(self, initial: Array | None, forcing: Array | None) -> list[Finding]:
         """Find whether initial states or a forcing, each ``(..., trajectory, N)``, leave it."""
-        found = []
-        for what, u in (("An initial state", initial), ("The forcing", forcing)):
+        found, wider = (
+            [],
+            self.basis if self.forced is None else np.vstack([self.basis, self.forced]),
+        )
+        for what, u, basis in (
+            ("An initial state", initial, self.basis),
+            ("The forcing", forcing, wider),
+        ):
             if u is not None:
                 x = np.array(u / self.scale, ndmin=3)
-                outside = np.linalg.norm(x - (x @ self.basis.conj().T) @ self.basis, axis=(0, 2))
+                outside = np.linalg.norm(_outside(x, basis), axis=(0, 2))
                 share = (outside / np.maximum(np.linalg.norm(x, axis=(0, 2)), 1e-300)).max()
                 if share > self.tolerance:
                     found.append(finding("outside-span", what=what, share=share))
         return found
+
+
+def _outside(x: Array, basis: Array) -> Array:
+    return x - (x @ basis.conj().T) @ basis

@@ -9,14 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..findings import Finding
+from ..messages import refuse_if_large
 from ..numerics.arrays import EPS, Array, chunks, column_scales, double, frozen, rms
 from ..numerics.linalg import PseudoInverse
 from ..numerics.schemes import Scheme
 from ..solvers.equations import Equations
 from . import checks
-from .checks import EPS_SINGLE, Forcing
+from .checks import EPS_SINGLE, FEWER, Forcing
 from .coordinates import Coordinates, make_coordinates
 from .noise import leftover_noise, noise_sigma, roughness
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    """What `denoise` found, and leaves with the data for a fit to judge by."""
+
+    noise: float  # relative, before cleaning
+    again: Array  # the resolved snapshots, after adding fresh noise and cleaning once more
+    findings: list[Finding]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -61,7 +72,7 @@ class Snapshots:
     forcing: Array | None
     coordinates: Coordinates
     precision: float  # the relative rounding error of the numbers as they came
-    removed_noise: float | None = None  # set by denoise
+    cleaning: Cleaning | None = None
 
     def __init__(
         self, t: ArrayLike, states: ArrayLike, *, resolved: Any, forcing: Forcing = None
@@ -69,10 +80,15 @@ class Snapshots:
         times = checks.uniform_times(t)
         u = checks.trajectories(states, "states", len(times))
         coordinates = make_coordinates(resolved, u.shape[2])
-        observed = [coordinates.observe(double(u[n])) for n in chunks(len(u), u[0].size)]
+        refuse_if_large(u[..., 0].size * coordinates.d, "The resolved snapshots", FEWER)
+        observed = np.empty(
+            (*u.shape[:2], coordinates.d), np.result_type(u, coordinates.resolved, float)
+        )
+        for part in chunks(len(u), u[0].size):
+            observed[part] = coordinates.observe(double(u[part]))
         vars(self).update(
             t=times,
-            observed=frozen(np.concatenate(observed)),
+            observed=frozen(observed),
             initial=frozen(np.array(double(u[0]))),
             states=frozen(u),
             forcing=checks.forcing_samples(forcing, times, *u[0].shape),
@@ -107,7 +123,15 @@ class Snapshots:
         """
         times = checks.uniform_times(t)
         Phi = checks.trajectories(observed, "observed", len(times))
+        if initial is None:
+            raise ValueError(
+                "initial is None, but Snapshots need the full initial state of each trajectory. "
+                "For records without it, use mz.identify(mz.Records(t, outputs, inputs=inputs)), "
+                "or mz.fit_stationary for a random one without inputs."
+            )
         u0, _ = checks.initial_states(initial, None)
+        if np.ndim(observed) == 2 and Phi.shape[2] == len(u0) > 1:  # one variable, many runs
+            Phi = Phi.mT
         if Phi.shape[1] != len(u0):
             raise ValueError(
                 f"observed, of shape {Phi.shape}, has {Phi.shape[1]} trajectories, but initial, "
@@ -151,22 +175,19 @@ class Snapshots:
     def noise(self) -> float:
         """The noise found in the resolved snapshots, relative to their root mean square.
 
-        After `denoise`, it is the level that was found before cleaning.
+        After `denoise`, it is the level that was found before cleaning. With no more trajectories
+        than variables only noise that is rough in time can be found, and zero proves nothing.
         """
-        if self.removed_noise is not None:
-            return self.removed_noise
+        if self.cleaning:
+            return self.cleaning.noise
         sigma = noise_sigma(self.observed, self.causes)
         size = column_scales(self.observed) / np.sqrt(self.observed[..., 0].size)
         return float(np.sqrt(np.mean((sigma / size) ** 2)))
 
     @property
-    def noise_floor(self) -> float:
-        """The most relative error that rounding or a tight ODE solver would leave."""
-        return max(limits.NOISE, limits.SAFETY * self.precision)
-
-    @property
-    def is_noisy(self) -> bool:
-        return self.noise > self.noise_floor
+    def spare_runs(self) -> int:
+        """How many mixtures of the trajectories would vanish, were the data exact and linear."""
+        return len(self.initial) - self.causes.rank if self.causes else 0
 
     @property
     def G(self) -> Array | None:
@@ -216,6 +237,11 @@ def at_twice_the_step(data: Snapshots) -> Snapshots:
 
 def equations(data: Snapshots, scheme: Scheme, *, merge: bool = True) -> Equations:
     """Sample the data as the scheme does; ``merge`` combines dependent trajectories."""
+    (count, N), d = data.initial.shape, data.coordinates.d
+    # A march holds several copies of its blocks: d x d, or up to N x N with forcing.
+    blocks = 2 * d**2 if data.forcing is None else min(count, N) * count + data.forcing[0].size / 4
+    entries = data.steps * (6 * count * d + 6 * blocks) * data.observed.itemsize / 8
+    refuse_if_large(entries, f"A fit of {data.steps} steps and {d} resolved variables", FEWER)
     Phi, Phi_tilde_0, H = data.observed, data.coordinates.hide(data.initial), None
     if data.forcing is not None:
         H = scheme.impulses(data.coordinates.hide(data.forcing), data.dt)
@@ -224,7 +250,7 @@ def equations(data: Snapshots, scheme: Scheme, *, merge: bool = True) -> Equatio
         # Dependent trajectories differ only by their errors, which must not pass for rank.
         mixtures = data.F_0.U.conj().T
         Phi, Phi_tilde_0 = mixtures @ Phi, mixtures @ Phi_tilde_0
-    Z, S = scheme.rates(Phi, data.G, data.dt), scheme.sample(Phi)
+    Z, S = scheme.quotients(Phi, data.G, data.dt), scheme.sample(Phi)
     return Equations(Z, S, Phi_tilde_0, H, data.dt, scheme, data.precision)
 
 
@@ -252,7 +278,8 @@ def require_snapshots(data: Snapshots) -> None:
     if not isinstance(data, Snapshots):
         raise ValueError(
             f"data must be a Snapshots, not {type(data).__name__}. "
-            "Make one with mz.Snapshots(t, states, resolved=...)."
+            "Make one with mz.Snapshots(t, states, resolved=...). Records, which have no initial "
+            "states, go to mz.identify or mz.fit_stationary."
         )
 
 
@@ -304,4 +331,5 @@ def stack(trajectories: Iterable[Any]) -> Array:
         arrays.append(x)
     if not arrays:
         raise ValueError("There are no trajectories to stack. Pass a list of at least one.")
+    refuse_if_large(len(arrays) * arrays[0].size, "The stack", FEWER)
     return np.stack(arrays, axis=1)

@@ -58,7 +58,8 @@ class Reading:
 
     def explains(self, tol: float) -> bool:
         """Say if the best system misses the data by no more than its noise, or than ``tol``."""
-        noise = max(limits.REPLAY_MARGIN * self.responses.noise, self.data.removed_noise or 0)
+        removed = self.data.noise if self.data.cleaning else 0.0
+        noise = max(limits.REPLAY_MARGIN * self.responses.noise, removed)
         return self.best.error <= max(noise, tol, limits.INTERPOLATION, 100 * self.data.precision)
 
 

@@ -1,8 +1,9 @@
-"""Whether snapshots can determine a model, and whether they are those of a constant A."""
+"""Whether snapshots can determine a model, and whether they are those of a linear system."""
 
 import numpy as np
 
 from .. import limits
+from ..data.noise import white_share
 from ..data.snapshots import Snapshots, at_twice_the_step
 from ..findings import Finding, finding
 from ..numerics.arrays import Array, column_scales, double, spread
@@ -15,6 +16,8 @@ from .residuals import relative_residual
 def doubt_rank(data: Snapshots, F_KB: PseudoInverse) -> list[Finding]:
     """Find that the matrix of each step does not determine the kernels."""
     rank, N = F_KB.rank, data.coordinates.N
+    if rank < N and data.forcing is not None and not data.initial.any():
+        return [finding("from-rest", rank=rank, N=N)]
     if rank < N and data.F_0.rank < N:
         return [finding("few-trajectories", rank=rank, count=len(data.initial), N=N)]
     if rank < N or F_KB.condition_number > limits.ILL_CONDITIONED:
@@ -22,10 +25,26 @@ def doubt_rank(data: Snapshots, F_KB: PseudoInverse) -> list[Finding]:
     return []
 
 
-def doubt_noise(data: Snapshots) -> list[Finding]:
-    """Find noise that has not been removed."""
-    noisy = data.is_noisy and data.removed_noise is None
-    return [finding("noise", noise=data.noise)] if noisy else []
+def doubt_errors(data: Snapshots, *, harmful: bool = False) -> list[Finding]:
+    """Name the kind of the data's errors, if they are visible, or ``harmful`` to the kernel."""
+    if data.cleaning:
+        left = [finding("under-the-noise", noise=data.noise)] if harmful else []
+        return data.cleaning.findings or left
+    if data.noise <= limits.VISIBLE and not harmful:
+        return []
+    if data.causes and data.spare_runs and data.noise > limits.VISIBLE:
+        errors, scales = data.causes.leftover(data.observed[1:]), column_scales(data.observed)
+        if white_share(errors, scales) < limits.WHITE_SHARE:
+            common = data.causes.leftover(np.ones((len(data.initial), 1)))
+            shared = np.linalg.norm(common.conj().T @ errors / scales) / np.linalg.norm(
+                errors / scales
+            )
+            # One spare run cannot tell what is common from what is not.
+            offset = (
+                data.spare_runs > 1 and shared > limits.COMMON_SHARE * np.linalg.norm(common) > 1e-6
+            )
+            return [finding("offset" if offset else "nonlinear", size=data.noise)]
+    return [finding("noise", noise=max(data.noise, data.precision))]
 
 
 def doubt_rank_collapse(data: Snapshots, scheme: Scheme, ranks: Array) -> list[Finding]:
@@ -61,28 +80,35 @@ def _midpoint_residual(data: Snapshots, measure: Snapshots | None = None) -> flo
     """Return the residual of a constant R, relative to the rates of ``measure`` or of ``data``."""
     assert data.states is not None
     midpoint, measure = SCHEMES["midpoint"], measure or data
-    Z = midpoint.rates(data.observed, data.G, data.dt)
+    Z = midpoint.quotients(data.observed, data.G, data.dt)
     _, error = fit_constant_R(data.states, Z, midpoint, data.precision)
-    Z = midpoint.rates(measure.observed, measure.G, measure.dt)
+    Z = midpoint.quotients(measure.observed, measure.G, measure.dt)
     error *= np.sqrt(measure.steps / data.steps)
     return relative_residual(error, Z, measure.observed, measure.dt)
 
 
-def doubt_constant_A(data: Snapshots) -> list[Finding]:
-    """Find that unforced partial data cannot be that of a constant A.
+def shift_misfit(data: Snapshots) -> float | None:
+    """Test data for a constant A; None if it is forced, or there is too little of it.
 
     The march fits such data exactly whatever A does, so its residual says nothing. But with a
     constant A one matrix, the flow over a fixed time, maps every snapshot to a later one.
     """
     N, d, shift = data.coordinates.N, data.coordinates.d, data.steps // 4
     n = spread(data.steps + 1 - shift, 8 + 3 * N // d)
-    if data.forcing is not None or data.F_0.rank < N or len(n) * d <= N:
-        return []
+    if data.forcing is not None or data.F_0.rank < N or len(n) * d <= N or not shift:
+        return None
+    scales = column_scales(data.observed[n])
     now, later = (
-        np.hstack(data.F_0.U.conj().T @ x / column_scales(data.observed)).T
+        np.hstack(data.F_0.U.conj().T @ x / scales).T
         for x in (data.observed[n], data.observed[n + shift])
     )
     flow, _ = least_squares(now, later, 0.0)
-    if relative_error(now @ flow, later) <= limits.UNEXPLAINED + limits.SAFETY * data.noise:
-        return []
-    return [finding("varying-A")]
+    return relative_error(now @ flow, later)
+
+
+def doubt_constant_A(data: Snapshots, misfit: float) -> list[Finding]:
+    """Find that the noise does not explain the misfit of `shift_misfit`."""
+    noise = data.noise
+    if data.cleaning:  # what is left of it
+        noise = relative_error(data.cleaning.again, data.observed)
+    return [finding("varying-A")] if misfit > limits.VISIBLE + limits.SAFETY * noise else []

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import limits
 from ..data.checks import from_checked
-from ..data.snapshots import Snapshots, at_twice_the_step, require_snapshots
+from ..data.snapshots import Snapshots, at_twice_the_step, equations, require_snapshots
 from ..diagnostics.kernel import later_lags
+from ..diagnostics.verdict import judge_kernel
 from ..findings import finding
 from ..messages import warn
 from ..models.model import Model
 from ..numerics.arrays import Array
 from ..numerics.schemes import SCHEMES
 from ..solvers.greedy import continue_to_lag_0
+from .stages import Markovian, examine
 
 
 def extrapolate_kernel(data: Snapshots) -> tuple[Array, Array]:
@@ -34,18 +35,17 @@ def extrapolate_kernel(data: Snapshots) -> tuple[Array, Array]:
     Warns
     -----
     MZWarning
-        If the data is noisy or of deficient rank, or the two fits differ too much.
+        If `fit` would warn of this data.
     """
     require_snapshots(data)
     if data.steps < 10:
         raise ValueError(f"Extrapolation needs 10 steps, and the data has {data.steps}.")
-    coarse = later_lags(at_twice_the_step(data), SCHEMES["midpoint"])
-    fine = later_lags(data, SCHEMES["midpoint"])[::2][: len(coarse)]
-    K = (4 * fine - coarse) / 3
+    eq = equations(data, SCHEMES["midpoint"])
+    fine, coarse = later_lags(data, eq.scheme), later_lags(at_twice_the_step(data), eq.scheme)
+    K = (4 * fine[::2][: len(coarse)] - coarse) / 3
     K[0] = continue_to_lag_0(K)
-    settled = np.linalg.norm(fine - coarse) / 3 <= limits.KERNEL_ERROR * np.linalg.norm(fine)
-    if data.is_noisy or data.F_0.rank < data.coordinates.N or not settled:
-        warn([finding("doubtful-extrapolation")])
+    _, found = judge_kernel(data, eq, examine(data, eq.scheme, Markovian()), fine)
+    warn(finding("doubtful-extrapolation", cause=cause.message) for cause in found[:1])
     return 2 * data.dt * np.arange(len(K)), K
 
 
@@ -67,6 +67,11 @@ def separate_R(model: Model) -> Model:
     MZWarning
         If the fit gave warnings: R is then no better than the kernel.
     """
+    if not isinstance(model, Model):
+        raise ValueError(
+            f"separate_R takes a Model, as mz.fit returns it, not a {type(model).__name__}. "
+            "Only a fit to partial data has an R that absorbs K[0]."
+        )
     if not model.report.absorbed_K0:
         return model
     if len(model.K) < 5:
@@ -75,6 +80,6 @@ def separate_R(model: Model) -> Model:
     R, K = old.R - old.scheme.w0 * old.dt * K_0, np.concatenate([K_0[None], old.K[1:]])
     operators = replace(model.operators, equation=replace(old, R=R, K=K))
     report = replace(model.report, absorbed_K0=False)
-    if report.warnings or (report.noise or 0.0) > limits.NOISE:
+    if report.warnings:
         warn([finding("doubtful-R")])
     return from_checked(Model, t=model.t, operators=operators, span=model.span, report=report)

@@ -2,20 +2,25 @@
 
 import itertools
 from numbers import Real
+from typing import Any
 
+from .. import limits
 from ..data.checks import memory_length, whole_number
 from ..data.snapshots import Snapshots, equations, require_snapshots
 from ..diagnostics.residuals import doubt_replay
-from ..diagnostics.snapshots import doubt_noise, doubt_rank
-from ..findings import finding
-from ..messages import as_progress
+from ..diagnostics.verdict import Evidence, judge_kernel
+from ..findings import Finding, finding
+from ..messages import as_progress, warn
+from ..models.memory import Operators
 from ..models.model import Model
 from ..numerics.arrays import Progress
 from ..numerics.schemes import get_scheme
+from ..solvers.equations import Equations, Kernels
 from ..solvers.finite_memory import finite_memory
-from .stages import conclude, doubt_R, measure, solve_R, to_operators
+from .stages import Markovian, conclude, examine, measure, solve_R, to_operators
 
 ITERATION_LIMIT = 20_000
+SINGULAR, OUT_OF_ITERATIONS = 6, 7  # two of the codes with which SciPy's LSQR stops
 
 
 def fit_finite_memory(
@@ -65,22 +70,38 @@ def fit_finite_memory(
             "determine a varying R. Use mz.fit_regularized, or a constant R."
         )
     eq, show, done = equations(data, get_scheme(scheme)), as_progress(progress), itertools.count()
+    long = limits.LONG_LSQR // (data.steps * data.coordinates.d**2)
+
+    def tick() -> None:
+        count = next(done)
+        show("LSQR", count / limit)
+        if count == long and max_iterations is None and not progress:
+            warn([finding("slow", remedy="set max_iterations")])
 
     first = solve_R(data, eq.scheme, time_varying, show)
     L, w0 = first.rest(eq), first.w0(eq.scheme)
-    unknowns, stop, iterations = finite_memory(
-        eq, L, lags, w0, limit, float(tol), lambda: show("LSQR", next(done) / limit)
-    )
+    unknowns, stop, iterations = finite_memory(eq, L, lags, w0, limit, float(tol), tick)
     show("LSQR", 1.0)
     kernels = eq.complete(L, *unknowns)
     operators = to_operators(data, eq, first, kernels)
 
-    facts, found = measure(data, eq, first, kernels, operators), doubt_R(data, eq.scheme, first)
-    converged = stop < 6
-    if max_iterations is None and not converged:
+    facts, found = assess_short_memory(data, eq, first, kernels, operators)
+    if stop == SINGULAR:
+        found.append(finding("ill-conditioned", count=iterations))
+    elif stop == OUT_OF_ITERATIONS and max_iterations is None:
         found.append(finding("iteration-limit", count=limit))
-    found += doubt_rank(data, eq.F_KB) + doubt_noise(data)
-    found += doubt_replay("diverged-short-memory", facts["replay_error"], facts["residual"])
 
-    facts |= {"time_varying": bool(time_varying), "iterations": iterations, "converged": converged}
+    facts |= {"iterations": iterations, "converged": stop not in (SINGULAR, OUT_OF_ITERATIONS)}
     return conclude(data, operators, found, method="finite memory by LSQR", **facts)
+
+
+def assess_short_memory(
+    data: Snapshots, eq: Equations, first: Markovian, kernels: Kernels, operators: Operators
+) -> tuple[dict[str, Any], list[Finding]]:
+    """Return the report's fields and the findings, for kernels that serve all steps at once."""
+    facts = measure(data, eq, first, kernels, operators)
+    tests, found = examine(data, eq.scheme, first)
+    found += doubt_replay("diverged-short-memory", facts["replay_error"], facts["residual"])
+    stand_in = "the best short kernel is not the start of the true one"
+    verdict, found = judge_kernel(data, eq, Evidence(tests, found), stand_in=stand_in)
+    return facts | verdict | {"time_varying": first.ranks is not None}, found

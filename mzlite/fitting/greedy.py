@@ -4,16 +4,15 @@ import numpy as np
 
 from .. import limits
 from ..data.snapshots import Snapshots, equations, require_snapshots
-from ..diagnostics.kernel import doubt_step, kernel_error
 from ..diagnostics.residuals import doubt_replay
-from ..diagnostics.snapshots import doubt_noise, doubt_rank
+from ..diagnostics.verdict import Evidence, judge_kernel
 from ..messages import as_progress
 from ..models.model import Model
 from ..numerics.arrays import Progress
 from ..numerics.schemes import get_scheme
 from ..solvers.greedy import march_kernels
 from .regularized import fit_regularized
-from .stages import conclude, doubt_R, measure, solve_R, to_operators
+from .stages import conclude, examine, measure, solve_R, to_operators
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a march that overflows gets our own warning
@@ -44,8 +43,9 @@ def fit(
     Warns
     -----
     MZWarning
-        If the trajectories are too few, the data is noisy, the step is too coarse for the
-        kernel, the march diverged, or a constant R does not suit the data.
+        If K may be over 20% wrong, through the step or through errors in the data; if the
+        trajectories are too few; if the march diverged; or if the data is not that of a linear
+        system of the form asked for.
 
     Notes
     -----
@@ -64,15 +64,17 @@ def fit(
     del L  # as large as the resolved data
     operators = to_operators(data, eq, first, kernels)
 
-    facts, found = measure(data, eq, first, kernels, operators), doubt_R(data, eq.scheme, first)
-    error = None if time_varying or found else kernel_error(operators.equation.K, data, eq)
-    tolerance = limits.RUNAWAY
+    facts = measure(data, eq, first, kernels, operators)
+    tests, found = examine(data, eq.scheme, first)
+    code, tolerance = "diverged" if data.forcing is None else "diverged-forced", limits.RUNAWAY
     if data.forcing is None and not found:
         amplified = max(1e3 * data.precision, limits.SAFETY * data.noise)
         tolerance = min(tolerance, max(limits.INTERPOLATION, amplified))
-    diverged = doubt_replay("diverged", facts["replay_error"], facts["residual"], tolerance)
-    found += doubt_step(error) + doubt_rank(data, eq.F_KB) + doubt_noise(data) + diverged
+    found += doubt_replay(code, facts["replay_error"], facts["residual"], tolerance)
+    stand_in = "with a varying R, the true kernel may depend on two times" if time_varying else None
+    K, B = operators.equation.K, operators.B
+    verdict, found = judge_kernel(data, eq, Evidence(tests, found), K, B, stand_in)
 
     method = f"greedy march, {'partial' if data.states is None else 'full'} data"
-    facts |= {"time_varying": bool(time_varying), "kernel_error": None if diverged else error}
-    return conclude(data, operators, found, method=method, **facts)
+    facts |= verdict | {"method": method, "time_varying": bool(time_varying)}
+    return conclude(data, operators, found, **facts)

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import limits
 from ..data.snapshots import Snapshots, equations, require_snapshots
 from ..diagnostics.residuals import doubt_growth_of_R, doubt_replay
-from ..diagnostics.snapshots import doubt_noise, doubt_rank
+from ..diagnostics.verdict import Evidence, judge_kernel
 from ..findings import finding
-from ..messages import as_progress
+from ..messages import as_progress, warn
 from ..models.model import Model
 from ..numerics.arrays import Array, Progress, column_scales
 from ..numerics.schemes import get_scheme
 from ..solvers.regularized import regularized_march
-from .stages import Markovian, conclude, measure, to_operators
+from .stages import Markovian, conclude, examine, measure, to_operators
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a march that overflows gets our own warning
@@ -48,7 +49,7 @@ def fit_regularized(
     Warns
     -----
     MZWarning
-        If a lambda is zero, or the march diverged; and of noise and rank as `fit` does.
+        If a lambda is zero, or the march diverged; and of step, noise and rank as `fit` does.
 
     Notes
     -----
@@ -69,20 +70,27 @@ def fit_regularized(
     omega = np.sqrt(np.concatenate([lam_R, lam_K]) / to_lambda)
     omega[len(lam_R) :] /= data.dt  # the unknown is dt K
     eq = equations(data, get_scheme(scheme))
+    if data.steps > limits.LONG_MARCH and not progress:
+        warn([finding("slow", remedy="keep fewer samples")])
 
     R, *unknowns = regularized_march(eq, omega, as_progress(progress))
     first, kernels = Markovian(R), eq.complete(eq.without_R(R), *unknowns)
     operators = to_operators(data, eq, first, kernels)
 
     facts = measure(data, eq, first, kernels, operators)
+    tests, found = examine(data, eq.scheme, first)
     lambdas = {"lambda_R": tuple(lam_R.tolist()), "lambda_K": tuple(lam_K.tolist())}
-    found = [finding("zero-penalty", name=name) for name, x in lambdas.items() if min(x) == 0]
-    found += doubt_rank(data, eq.F_KB) + doubt_noise(data)
+    found += [finding("zero-penalty", name=name) for name, x in lambdas.items() if min(x) == 0]
     diverged = doubt_replay("diverged-regularized", facts["replay_error"], facts["residual"])
     found += diverged or doubt_growth_of_R(R, eq.units, data.dt)
+    stand_in = "partial data does not tell a varying R from memory"
+    verdict, found = judge_kernel(
+        data, eq, Evidence(tests, found), operators.equation.K, stand_in=stand_in
+    )
 
     method = "regularized march, partial data"
-    return conclude(data, operators, found, method=method, time_varying=True, **lambdas, **facts)
+    facts |= verdict | lambdas | {"method": method, "time_varying": True}
+    return conclude(data, operators, found, **facts)
 
 
 def _penalty(value: Any, name: str, auto: Array) -> Array:

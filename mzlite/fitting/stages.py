@@ -8,7 +8,13 @@ from ..data.checks import from_checked
 from ..data.coordinates import Span
 from ..data.snapshots import Snapshots
 from ..diagnostics.residuals import relative_residual, replay_error
-from ..diagnostics.snapshots import doubt_constant_A, doubt_constant_R, doubt_rank_collapse
+from ..diagnostics.snapshots import (
+    doubt_constant_A,
+    doubt_constant_R,
+    doubt_rank_collapse,
+    shift_misfit,
+)
+from ..diagnostics.verdict import Evidence
 from ..findings import Finding, recorded
 from ..messages import refuse_if_large, warn
 from ..models.memory import MemoryEquation, Operators
@@ -42,7 +48,7 @@ def solve_R(data: Snapshots, scheme: Scheme, time_varying: bool, progress: Progr
     """Fit R and R_tilde, if the data is full: one pair for each step, or one for all."""
     if data.states is None:
         return Markovian()
-    coordinates, Z = data.coordinates, scheme.rates(data.observed, data.G, data.dt)
+    coordinates, Z = data.coordinates, scheme.quotients(data.observed, data.G, data.dt)
     residual = ranks = None
     if time_varying:
         X, ranks = fit_R_each_step(data.states, Z, scheme, data.precision, progress)
@@ -87,21 +93,28 @@ def measure(
         "residual": relative_residual(kernels.error, eq.Z, eq.S, eq.dt),
         "replay_error": replay_error(operators, data),
         "noise": data.noise,
+        "spare_runs": data.spare_runs,
     }
 
 
-def doubt_R(data: Snapshots, scheme: Scheme, first: Markovian) -> list[Finding]:
-    """Find what speaks against the form of R that `solve_R` was asked for."""
+def examine(data: Snapshots, scheme: Scheme, first: Markovian) -> Evidence:
+    """Test that the data suits the form of R that was asked for."""
+    tests, found = ["spare runs"] if data.spare_runs else [], []
     if first.ranks is not None:
-        return doubt_rank_collapse(data, scheme, first.ranks)
-    if first.residual is not None:
-        return doubt_constant_R(data, scheme, first.residual)
-    return doubt_constant_A(data)
+        found = doubt_rank_collapse(data, scheme, first.ranks)
+    elif first.residual is not None:
+        tests.append("the residual of R")
+        found = doubt_constant_R(data, scheme, first.residual)
+    elif first.R is None and (misfit := shift_misfit(data)) is not None:
+        tests.append("a shift in time")
+        found = doubt_constant_A(data, misfit)
+    return Evidence(tests, found)
 
 
 def conclude(data: Snapshots, operators: Operators, found: list[Finding], **facts: Any) -> Model:
     """Construct the model, with the facts and findings in its report, and warn."""
-    report, span = Report(**facts, **recorded(found)), Span.of(data.F_0, data.precision)
+    report = Report(**facts, **recorded(found))
+    span = Span.of(data.F_0, data.precision, data.forcing)
     model = from_checked(Model, t=data.t, operators=operators, span=span, report=report)
     warn(found)
     return model

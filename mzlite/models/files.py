@@ -49,7 +49,7 @@ def _pack_coordinates(coordinates: Coordinates, span: Span | None) -> Arrays:
     arrays |= {"split_V": coordinates.V, "split_T": coordinates.T}
     if span:
         arrays |= {"span_basis": span.basis, "span_scale": span.scale}
-        arrays |= {"span_tolerance": span.tolerance}
+        arrays |= {"span_tolerance": span.tolerance, "span_forced": span.forced}
     return arrays
 
 
@@ -58,7 +58,8 @@ def _unpack_coordinates(file: Arrays) -> tuple[Coordinates, Span | None]:
     if coordinates.V is not None:
         coordinates = replace(coordinates, V=file["split_V"], T=file["split_T"])
     if "span_basis" in file:
-        span = Span(file["span_basis"], file["span_scale"], float(file["span_tolerance"]))
+        basis, scale, tolerance = file["span_basis"], file["span_scale"], file["span_tolerance"]
+        span = Span(basis, scale, float(tolerance), file.get("span_forced"))
     return coordinates, span
 
 
@@ -148,9 +149,11 @@ WRITERS: dict[type, tuple[str, int, Callable[[Any], Arrays]]] = {
 }
 READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
     ("model", 1): _unpack_model,
+    ("model", 2): _unpack_model,
     ("realization", 1): _unpack_realization,
     ("process", 2): _unpack_process,
 }
+ADDED_IN = {"span_forced": 2}  # arrays that are newer than their kind
 NEWEST_VERSION = max(version for _, version in READERS)
 
 
@@ -160,7 +163,10 @@ def save(result: Result, path: PathLike) -> None:
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist. Create it.")
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot save to {path}: it is a folder. Add the name of a file.")
     present = {name: value for name, value in pack(result).items() if value is not None}
+    version = max(version, *(ADDED_IN.get(name, 1) for name in present))
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with open(draft, "xb") as file:

@@ -11,7 +11,7 @@ from ..data import checks
 from ..data.checks import Forcing
 from ..data.coordinates import Span, make_coordinates
 from ..findings import finding
-from ..messages import warn
+from ..messages import refuse_if_large, warn
 from ..numerics.arrays import Array, double, frozen
 from ..numerics.schemes import get_scheme
 from .memory import MemoryEquation, Operators
@@ -124,7 +124,11 @@ class Model(Result):
     @cached_property
     def B(self) -> Array:
         B, basis = self.operators.B, self.operators.B_basis
-        return B if basis is None else frozen(B @ basis)
+        if basis is None:
+            return B
+        remedy = "Predicting and saving do not need it; a saved file holds its two factors."
+        refuse_if_large(self.steps * B.shape[1] * basis.shape[1], "The whole of B", remedy)
+        return frozen(B @ basis)
 
     def _each_step(self, x: Array) -> Array:
         return np.broadcast_to(x, (self.steps, *x.shape[1:]))
@@ -181,6 +185,8 @@ class Model(Result):
                 "are unknown. Train on a longer record, or forecast with mz.realize."
             )
         u0, single = checks.initial_states(initial, self.operators.coordinates.N)
+        entries = 6.0 * steps * len(u0) * self.K.shape[1]
+        refuse_if_large(entries, "The prediction", "Predict fewer trajectories at a time.")
         g = checks.forcing_samples(forcing, self.t[: steps + 1], *u0.shape, also=len(self.t))
         Phi = self.operators.run(u0, g, steps)
 

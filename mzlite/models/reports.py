@@ -14,12 +14,17 @@ class PlainData:
     codes: tuple[str, ...] = field(default=(), repr=False)
 
     def __repr__(self) -> str:
-        rows = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
-        rows = {name: value for name, value in rows.items() if value not in (None, ())}
+        rows = self._rows()
         if self.warnings:
-            rows["warnings"] = f"{len(self.warnings)} (the text is in .warnings)"
-        width = max(map(len, rows), default=0)
-        return "\n".join(f"{name:{width}}  {_show(name, value)}" for name, value in rows.items())
+            codes = ", ".join(self.codes) or len(self.warnings)
+            rows["warnings"] = f"{codes} (the text is in .warnings)"
+        width = max((len(name) for name, text in rows.items() if text), default=0)
+        return "\n".join(f"{name:{width}}  {text}" for name, text in rows.items() if text)
+
+    def _rows(self) -> dict[str, str]:
+        """Return the text of each printed field; it is empty for one that does not apply."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        return {name: "" if x in (None, ()) else _show(name, x) for name, x in values.items()}
 
 
 def _show(name: str, value: Any) -> str:
@@ -58,13 +63,18 @@ class Report(PlainData):
     replay_error : float
         The relative error in predicting a fixed random mixture of the training trajectories.
     noise : float
-        The relative noise level found in the data.
+        The relative noise level found in the data. With no spare run a small value proves
+        nothing, and prints as unknown.
+    spare_runs : int
+        The trajectories beyond those that the model needs. They show the data's errors.
+    linearity : str
+        What was done to check that the data is that of a linear system.
     kernel_error : float
-        The relative error in K without lag 0, estimated by fitting again at twice the step.
-        With forcing, forward Euler's lag 1 is left out as well: it absorbs the error in R.
-        None where that estimate cannot be trusted: with noise, deficient rank, a time-varying
-        R, data that no constant A explains, finite memory, a diverged march, a kernel at the
-        level of round-off, or fewer than 8 steps.
+        The relative error in K without lag 0, estimated by fitting again at twice the step and
+        with other errors in the data. With forcing, forward Euler's lag 1 is left out as well:
+        it absorbs the error in R. None means unknown.
+    kernel_note : str
+        What that estimate counts, or why there is none.
     iterations : int
         LSQR's iterations.
     converged : bool
@@ -93,11 +103,22 @@ class Report(PlainData):
     residual: float | None = None
     replay_error: float | None = None
     noise: float | None = None
+    spare_runs: int | None = field(default=None, repr=False)
+    linearity: str | None = None
     kernel_error: float | None = None
+    kernel_note: str | None = field(default=None, repr=False)
     iterations: int | None = None
     converged: bool | None = None
     lambda_R: tuple[float, ...] | None = None
     lambda_K: tuple[float, ...] | None = None
+
+    def _rows(self) -> dict[str, str]:
+        rows = super()._rows()
+        if self.spare_runs == 0 and (self.noise or 0.0) < limits.VISIBLE:
+            rows["noise"] = "unknown (no spare run shows it)"
+        if self.kernel_note:
+            rows["kernel_error"] = f"{rows['kernel_error'] or 'unknown'} ({self.kernel_note})"
+        return rows
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

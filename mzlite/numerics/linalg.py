@@ -62,6 +62,10 @@ class PseudoInverse:
         """Return the ``X`` of least norm that minimizes ``|Z - F X|``; ``Z`` may be a stack."""
         return self.right @ (self.left @ Z)
 
+    def first_rows(self, count: int) -> Array:
+        """Return the rows of the pseudo-inverse that give the first ``count`` unknowns."""
+        return self.right[:count] @ self.left
+
     def leftover(self, Z: Array) -> Array:
         """Return the part of ``Z`` outside the range of ``F``."""
         return Z - self.U @ (self.U.conj().T @ Z)

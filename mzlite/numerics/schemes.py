@@ -34,7 +34,7 @@ class Scheme:
             return np.multiply(total, 0.5, out=total)
         return (1 - self.theta) * x[:-1] + self.theta * x[1:]
 
-    def rates(self, Phi: Array, G: Array | None, dt: float) -> Array:
+    def quotients(self, Phi: Array, G: Array | None, dt: float) -> Array:
         """Return ``Z[n]``, the difference quotient of ``Phi`` less the sampled forcing ``G``."""
         Z = np.diff(Phi, axis=0)
         Z /= dt

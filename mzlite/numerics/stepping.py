@@ -53,16 +53,10 @@ def advance(scheme: Scheme, dt: float, R: Array, K: Array, known: Array, phi_0: 
         The states after ``phi_0``.
     """
     theta, identity = scheme.theta, np.eye(len(phi_0))
-    Q = R + dt * scheme.w0 * K[0]
-    implicit = inverse(identity - theta * dt * Q)
-    explicit = identity + (1 - theta) * dt * Q
-    F, Z = _older_lags(theta, dt, K, known, phi_0)
-    F, Z = (x.astype(np.result_type(x, Q), copy=False) for x in (F, Z))
-    if len(R) == 1:  # the last state is then just one more lag
-        F[1] -= explicit[0]
-        Z[0] += explicit[0] @ phi_0
-        return fast_march(implicit @ F, implicit @ Z)
-
+    R_bar = R + dt * scheme.w0 * K[0]
+    implicit = inverse(identity - theta * dt * R_bar)
+    explicit = identity + (1 - theta) * dt * R_bar
+    W, Y = _older_lags(theta, dt, K, known, phi_0, np.result_type(R_bar, known, phi_0))
     phi = phi_0
 
     def step(n: int, h: Array) -> Array:
@@ -70,18 +64,25 @@ def advance(scheme: Scheme, dt: float, R: Array, K: Array, known: Array, phi_0: 
         phi = implicit[n] @ (explicit[n] @ phi + h)
         return phi
 
-    return fast_march(F, Z, step)
+    if len(R) > 1:
+        return fast_march(W, Y, step)
+    # With a constant R the last state is just one more lag, and no step needs solving.
+    W[1] -= explicit[0]
+    Y[0] += explicit[0] @ phi_0
+    return fast_march(implicit @ W, implicit @ Y)
 
 
-def _older_lags(theta: float, dt: float, K: Array, known: Array, phi_0: Array) -> tuple[Array, ...]:
-    """Return F and Z such that ``dt h[n] = Z[n] - sum_{k>=1} F[k] phi[n+1-k]``.
+def _older_lags(
+    theta: float, dt: float, K: Array, known: Array, phi_0: Array, dtype: np.dtype
+) -> tuple[Array, Array]:
+    """Return W and Y such that ``dt h[n] = Y[n] - sum_{k>=1} W[k] phi[n+1-k]``.
 
     A sample mixes two neighbouring states, so each lag acts on two of them.
     """
     M = dt**2 * first_weighted(K[: len(known)], 0.0)
-    F = np.zeros((len(M) + 1, *M.shape[1:]), M.dtype)
-    F[:-1] -= theta * M
-    F[1:] -= (1 - theta) * M
-    Z = dt * known.astype(np.result_type(known, M, phi_0), copy=False)
-    Z[: len(M)] += (1 - theta) * np.tensordot(M, phi_0, axes=1)
-    return F, Z
+    W = np.zeros((len(M) + 1, *M.shape[1:]), dtype)
+    W[:-1] -= theta * M
+    W[1:] -= (1 - theta) * M
+    Y = dt * known.astype(dtype, copy=False)
+    Y[: len(M)] += (1 - theta) * np.tensordot(M, phi_0, axes=1)
+    return W, Y

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..data.snapshots import Snapshots
+from ..messages import refuse_if_large
 from ..models.model import Model
 from ..numerics.arrays import Array
 from ..numerics.linalg import relative_error
@@ -86,6 +87,7 @@ class Case:
         """Return the grid ``0, dt, 2 dt, ...`` up to the last point not beyond ``T``."""
         if not 0 < dt <= self.T:
             raise ValueError(f"dt must be positive and at most T = {self.T:g}, but is {dt!r}.")
+        refuse_if_large(2 * self.T / dt, "The grid", "Use a larger step.")
         return dt * np.arange(int(self.T / dt + 1e-9) + 1)
 
     def forcing(self, initial: Array) -> Callable[[float], Array] | None:

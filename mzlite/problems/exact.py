@@ -44,6 +44,8 @@ def exact_model(A: Any, t: ArrayLike, *, resolved: Any, scheme: str = "midpoint"
     N, dt = A.shape[0], checks.time_step(times)
     refuse_if_large(10.0 * N**2, f"The exponential of {N} variables", "Fit partial data instead.")
     coordinates = make_coordinates(resolved, N)
+    entries = 3.0 * len(times) * coordinates.d * N
+    refuse_if_large(entries, f"K and B at {len(times) - 1} steps", checks.FEWER)
     R, R_tilde, U, U_tilde = coordinates.blocks(checks.numbers(A, "A"))
     propagator, B_on_grid = expm(dt * U_tilde), [R_tilde]
     for _ in times[2:]:

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..data.checks import whole_number
+from ..messages import refuse_if_large
 from ..numerics.arrays import Array
 
 
 def grid(N: int) -> Array:
     """Return the ``(N,)`` points ``2 pi j / N`` of a periodic grid."""
-    return 2 * np.pi * np.arange(whole_number(N, "N", 1)) / N
+    refuse_if_large(2.0 * whole_number(N, "N", 1), "The grid", "Use fewer points.")
+    return 2 * np.pi * np.arange(N) / N
 
 
 def differentiation_matrix(N: int, *, order: int = 1) -> Array:
@@ -25,7 +27,8 @@ def differentiation_matrix(N: int, *, order: int = 1) -> Array:
     -------
     (N, N) ndarray
     """
-    k = np.fft.fftfreq(whole_number(N, "N", 1), 1 / N)
+    refuse_if_large(7.0 * whole_number(N, "N", 1) ** 2, "The matrix", "Use fewer points.")
+    k = np.fft.fftfreq(N, 1 / N)
     symbol = (1j * k) ** whole_number(order, "order", 0)
     # Taking the real part is what removes the Nyquist mode from an odd derivative.
     return np.fft.ifft(symbol[:, None] * np.fft.fft(np.eye(N), axis=0), axis=0).real
@@ -45,7 +48,9 @@ def smooth_states(count: int, N: int, *, seed: int = 0) -> Array:
     -------
     (count, N) ndarray
     """
+    entries = 1.5 * whole_number(count, "count", 1) * whole_number(N, "N", 1) ** 2
+    refuse_if_large(entries, "Summing the modes", "Draw fewer states, on fewer points.")
     x, m = grid(N), np.arange(N // 2 + 1)[:, None]
-    draws = np.random.default_rng(seed).random((whole_number(count, "count", 1), 2, len(m), 1))
+    draws = np.random.default_rng(seed).random((count, 2, len(m), 1))
     amplitude, phase = draws[:, 0], 2 * np.pi * draws[:, 1]
     return np.sum(amplitude / (1 + m**2) * np.cos(m * x - phase), axis=1)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.checks import numbers
+from ..messages import refuse_if_large
 from ..numerics.arrays import Array
 
 
@@ -30,6 +31,7 @@ def spring_chain(masses: ArrayLike, stiffnesses: ArrayLike, *, damping: ArrayLik
             "spring_chain needs a list of n positive masses, one stiffness or n + 1 of them, and "
             f"one damping or n; the shapes are {m.shape}, {k.shape} and {c.shape}."
         )
+    refuse_if_large(12.0 * n**2, f"The matrix of {n} masses", "Build it with scipy.sparse.")
     stretch = np.eye(n + 1, n) - np.eye(n + 1, n, -1)  # of each spring, from the positions
     force = -(stretch.T * k) @ stretch
     return np.block([[np.zeros((n, n)), np.eye(n)], [force / m[:, None], -np.diag(c / m)]])

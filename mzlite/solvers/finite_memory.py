@@ -17,7 +17,7 @@ def memory_operator(S: Array, lags: int, w0: float, d: int) -> LinearOperator:
     ``S`` is ``(steps, rows, q)``. The kernel is ``(lags, q, d)``, its lag 0 has the weight ``w0``,
     and the sums are ``(steps, rows, d)``; both are flattened.
     """
-    steps, rows, q = S.shape
+    steps, rows, q = S.shape  # q is d, unless the same sum serves for B
     with_S = Convolution(S, steps + lags - 1, real=np.isrealobj(S))
 
     def memory(x: Array) -> Array:
@@ -72,8 +72,8 @@ def finite_memory(
     units = eq.units.max() * 16.0 ** np.round(np.log2(eq.units / eq.units.max()) / 4)
     S, z = (eq.S / units).astype(L.dtype), L / units
     if eq.H is None:
-        Qt = _rows_outside_B(eq.F_B, S)
-        F, z = memory_operator(Qt @ S, lags, w0, d), Qt @ z
+        Wt = _rows_outside_B(eq.F_B, S)
+        F, z = memory_operator(Wt @ S, lags, w0, d), Wt @ z
     else:
         # B stays in the problem, in coordinates that make its columns as large as those of K.
         causes = np.vstack([eq.Phi_tilde_0, *(eq.H * np.sqrt(count / eq.H.shape[1]))])

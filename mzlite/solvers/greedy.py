@@ -25,9 +25,9 @@ def greedy_march(
     """
     d = S.shape[2]
     F_KB = PseudoInverse(np.hstack([S[0], Phi_tilde_0]), precision)
-    P = F_KB.right[:d] @ F_KB.left  # the rows of the pseudo-inverse that give M
-    # M[n] = P (L[n] - sum of S[k] M[n-k] over k >= 1), and P goes inside the sum.
-    return fast_march(P @ S, P @ L, progress=progress)
+    J = F_KB.first_rows(d)  # the rows of the pseudo-inverse that give M
+    # M[n] = J (L[n] - sum of S[k] M[n-k] over k >= 1), and J goes inside the sum.
+    return fast_march(J @ S, J @ L, progress=progress)
 
 
 def forced_march(
@@ -70,7 +70,8 @@ def absorb_lag_0(M: Array, dt: float) -> tuple[Array, Array]:
         With ``K[0]`` zero.
     """
     R_bar = M[:1].mT
-    K = first_weighted(M.mT / dt, 0.0)
+    K = M.mT / dt
+    K[0] = 0
     return R_bar, K
 
 

@@ -21,7 +21,8 @@ def fit_R_each_step(
     """Return the ``(steps, N, d)`` X of each step, and the ``(steps,)`` ranks of its matrices."""
     X, ranks = [], []
     for n in range(len(Z)):
-        F_R = scheme.sample(double(states[n : n + 2]))[0]
+        ends = double(states[n : n + 2])  # the whole state, before and after step n
+        [F_R] = scheme.sample(ends)
         X_n, rank = least_squares(F_R, Z[n], precision)
         X.append(X_n)
         ranks.append(rank)

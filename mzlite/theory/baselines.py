@@ -9,8 +9,9 @@ from ..data.checks import from_checked, numbers
 from ..data.coordinates import make_coordinates
 from ..data.snapshots import Snapshots, changed, require_snapshots
 from ..diagnostics.residuals import relative_residual
+from ..diagnostics.snapshots import doubt_rank_collapse
 from ..findings import finding
-from ..fitting.stages import doubt_R, solve_R
+from ..fitting.stages import solve_R
 from ..messages import refuse_if_large, warn
 from ..models.memory import MemoryEquation, Operators
 from ..models.model import Model
@@ -51,7 +52,12 @@ def fit_memoryless(
     equation = MemoryEquation(R, np.zeros((1, d, d)), eq.dt, eq.scheme)
     operators = Operators(equation, data.coordinates, *no_B)
     residual = relative_residual(np.sqrt(squares(eq.without_R(R))), eq.Z, eq.S, eq.dt)
-    report = Report(method="memoryless fit", time_varying=bool(time_varying), residual=residual)
+    report = Report(
+        method="memoryless fit",
+        time_varying=bool(time_varying),
+        residual=residual,
+        kernel_note="this model has no memory",
+    )
     return from_checked(Model, t=data.t, operators=operators, span=None, report=report)
 
 
@@ -68,9 +74,9 @@ def regress_A(data: Snapshots) -> Array:
     refuse_if_large(4.0 * data.steps * N**2, "A(t) at every step", "Use fewer steps.")
     whole = changed(data, observed=double(data.states), coordinates=make_coordinates(range(N), N))
     fitted = solve_R(whole, SCHEMES["midpoint"], True, silent)
-    found = doubt_R(whole, SCHEMES["midpoint"], fitted)
+    assert fitted.R is not None and fitted.ranks is not None
+    found = doubt_rank_collapse(whole, SCHEMES["midpoint"], fitted.ranks)
     warn(found + ([finding("undetermined-A", N=N)] if data.F_0.rank < N else []))
-    assert fitted.R is not None
     return fitted.R
 
 

@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from ..data.checks import memory_length, numbers, whole_number
 from ..data.snapshots import Snapshots, equations, require_snapshots
-from ..diagnostics.residuals import doubt_replay
-from ..diagnostics.snapshots import doubt_noise, doubt_rank
-from ..fitting.stages import Markovian, conclude, doubt_R, measure, solve_R, to_operators
+from ..fitting.finite_memory import assess_short_memory
+from ..fitting.stages import Markovian, conclude, solve_R, to_operators
 from ..messages import refuse_if_large
 from ..models.model import Model
 from ..numerics.arrays import Array, double, first_weighted, silent
@@ -116,7 +115,7 @@ def global_problem(
     Raises
     ------
     ValueError
-        If solving it would take more than 2 GB.
+        If solving it would pass the limit on memory.
     """
     eq, first, F, _ = _build(data, scheme, time_varying, lags)
     return F, np.concatenate(first.rest(eq))
@@ -138,8 +137,5 @@ def fit_global(
     kernels = eq.complete(L, first_weighted(M, first.w0(eq.scheme)), Bt, np.eye(hidden))
     operators = to_operators(data, eq, first, kernels)
 
-    facts, found = measure(data, eq, first, kernels, operators), doubt_R(data, eq.scheme, first)
-    found += doubt_rank(data, eq.F_KB) + doubt_noise(data)
-    found += doubt_replay("diverged-short-memory", facts["replay_error"], facts["residual"])
-    method = "dense global solve"
-    return conclude(data, operators, found, method=method, time_varying=bool(time_varying), **facts)
+    facts, found = assess_short_memory(data, eq, first, kernels, operators)
+    return conclude(data, operators, found, method="dense global solve", **facts)

@@ -16,21 +16,17 @@ error = mz.relative_error
 
 @contextmanager
 def heard():
-    """Collect the text of every MZWarning into the list that is yielded."""
-    messages = []
+    """Collect the code of every warning into the list that is yielded."""
+    codes = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", mz.MZWarning)
-        yield messages
-    messages += [str(w.message) for w in caught]
+        yield codes
+    codes += [w.message.code for w in caught]
 
 
 def quietly(function, *args, **kwargs):
     with heard():
         return function(*args, **kwargs)
-
-
-def says(messages, text):
-    return any(text in message for message in messages)
 
 
 def rate(errors):

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import mzlite as mz
-from tests.library.support import ORDER, Toy, engineering_model, error, heard, quietly, rate, says
+from tests.library.support import ORDER, Toy, engineering_model, error, heard, rate
 
 
 def closed_form(toy, lags, times):
@@ -97,16 +97,16 @@ def test_engineering_models(name, partial):
 
 
 def check_error_bar(data, truth, scheme):
-    with heard() as messages:
+    with heard() as codes:
         model = mz.fit(data, scheme=scheme)
     first = 2 if scheme == "forward-euler" and data.forcing is not None else 1
     true_error, estimate = error(model.K[first:], truth[first:]), model.report.kernel_error
     if true_error < 0.3:
         assert 0.5 < estimate / true_error < 2, (data, true_error)
     else:
-        assert says(messages, "too coarse"), (data, true_error, estimate)
+        assert "coarse-step" in codes, (data, true_error, estimate)
     if true_error < 0.1:
-        assert not messages, (data, true_error)
+        assert not codes, (data, true_error)
     return true_error
 
 
@@ -131,26 +131,16 @@ def test_kernel_error_on_random_systems(scheme, forced, partial, seed):
         check_error_bar(data, mz.exact_model(toy.A, data.t, resolved=toy.resolved).K, scheme)
 
 
-def test_kernel_error_is_none_where_it_would_be_fooled():
-    case = mz.problems.rda
-    for data in (
-        case("a").data(1 / 64, noise=1e-3),
-        case("a", trajectories=30).data(1 / 64, noise=1e-4, partial=True),
-        case("a", trajectories=20).data(1 / 64),
-        mz.denoise(case("a").data(1 / 64, noise=1e-3)),
-        Toy(resolved=range(6)).data(),
-    ):
-        assert quietly(mz.fit, data).report.kernel_error is None
-
-
 @pytest.mark.parametrize("name", "abc")
-def test_faint_noise_does_not_fool_the_kernel_error(name):
-    case, ratios = mz.problems.rda(name), []
-    for noise in np.logspace(-11, -6, 11):
-        model = quietly(mz.fit, case.data(1 / 256, noise=noise, partial=True))
-        if model.report.kernel_error is not None:
-            ratios.append(model.report.kernel_error / case.K_error(model))
-    assert 0 < len(ratios) < 11 and 0.5 < min(ratios) and max(ratios) < 2
+@pytest.mark.parametrize("count", [30, 35])
+def test_kernel_error_counts_noise_of_any_size(name, count):
+    case = mz.problems.rda(name, trajectories=count)
+    for noise in (1e-11, 1e-8, 1e-7, 1e-6):
+        with heard() as codes:
+            model = mz.fit(case.data(1 / 128, noise=noise, partial=True))
+        true_error = case.K_error(model)
+        assert 0.5 < model.report.kernel_error / true_error < 2
+        assert codes == ["noise"] if true_error > 0.3 else true_error > 0.1 or not codes
 
 
 def test_extrapolated_kernel_is_of_fourth_order():

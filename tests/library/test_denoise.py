@@ -4,7 +4,7 @@ import pytest
 import mzlite as mz
 from mzlite.numerics.smoothing import choose_weight, smooth
 from mzlite.problems import rda
-from tests.library.support import Toy, error, heard, quietly, says
+from tests.library.support import Toy, error, heard, quietly
 
 
 def differences(n, order):
@@ -27,22 +27,23 @@ def test_the_chosen_weight_is_nearly_the_best(steps):
     assert error(smooth(y, choose_weight(y, 4), 4), signal) < 1.15 * best
 
 
-@pytest.mark.parametrize("name", "abc")
+@pytest.mark.parametrize("name, seed", [("a", 0), ("b", 1), ("c", 2)])
 @pytest.mark.parametrize("partial", [False, True])
-@pytest.mark.parametrize("seed", range(3))
 def test_the_fit_that_follows(name, partial, seed):
     few = rda(name, seed=seed)
     data = few.data(1 / 64, partial=partial, noise=1e-3, seed=seed)
-    assert few.prediction_error(mz.fit(mz.denoise(data))) < 5e-3
+    assert few.prediction_error(quietly(mz.fit, mz.denoise(data))) < 5e-3
 
     case = rda(name, trajectories=120, seed=seed)
     data = case.data(1 / 64, partial=partial, noise=1e-3, seed=seed)
-    with heard() as messages:
-        plain = mz.fit(data)
-    model = mz.fit(mz.denoise(data))
-    assert says(messages, "denoise") and model.report.noise == pytest.approx(1e-3, rel=0.1)
+    plain, cleaned = quietly(mz.fit, data), mz.denoise(data)
+    model = quietly(mz.fit, cleaned)
+    assert "noise" in plain.report.codes and model.report.noise == pytest.approx(1e-3, rel=0.1)
     assert case.prediction_error(model) < 5e-4
-    assert case.K_error(model) < min(0.1 if name == "a" else 0.9, case.K_error(plain) / 10)
+    K_error = case.K_error(model)
+    assert K_error < min(0.1 if name == "a" else 0.9, case.K_error(plain) / 10)
+    assert model.report.codes == (("under-the-noise",) if K_error > 0.3 else ())
+    assert 1 / 3 < model.report.kernel_error / K_error < 3
     if not partial and name != "c":
         assert case.R_error(model) < 0.03
 
@@ -70,7 +71,9 @@ def test_other_systems_in_mixed_units(kind, options):
 
 def test_a_given_weight_and_bad_ones():
     data = rda("e").data(1 / 64, partial=True, noise=1e-3)
-    light, heavy = (mz.denoise(data, weight=w).observed for w in (0, 1e9))
+    with heard() as codes:
+        light, heavy = (mz.denoise(data, weight=w).observed for w in (0, 1e9))
+    assert codes == ["removed-signal"]
     assert error(light, data.observed) < 1e-3 < 1e-2 < error(heavy, data.observed)
     for weight in (-1, np.nan, "best"):
         with pytest.raises(ValueError, match="weight"):

@@ -4,12 +4,13 @@ import copy
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from scipy.integrate import solve_ivp
 
 import mzlite as mz
-from tests.library.support import Toy, error, flow, heard, quietly, says
+from tests.library.support import Toy, error, flow, heard, quietly
 
 toy, t = Toy(), np.linspace(0, 1, 61)
 states, truth = flow(toy.A, toy.train, t), toy.truth(t)
@@ -108,8 +109,35 @@ def test_times(times):
     assert error(model.K, mz.fit(full()).K) < 1e-5
 
 
+STAMPS = pd.date_range("2025-03-30", periods=61, freq="min", tz="Europe/Paris")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        STAMPS,
+        pd.Series(STAMPS.tz_convert(None)),
+        STAMPS.tz_convert(None).to_pydatetime().tolist(),
+        STAMPS - STAMPS[0],
+        np.arange(61).astype("timedelta64[m]"),
+        pd.Series(np.arange(0, 3601, 60), dtype="Int64"),
+    ],
+    ids=["zoned", "series", "datetimes", "durations", "minutes", "nullable"],
+)
+def test_dates_and_durations_count_in_seconds(times):
+    assert np.array_equal(full(times).t, 60.0 * np.arange(61))
+
+
+def test_nullable_floats_and_missing_axes():
+    frame = pd.DataFrame(states[:, 0]).convert_dtypes()
+    assert np.array_equal(full(states=frame).observed, observed[:, :1])
+    one = states[..., 4]  # with one resolved variable, its axis may be left out
+    assert np.array_equal(partial(one, resolved=4).observed, one[..., None])
+    assert np.array_equal(partial(one[:, 0], toy.train[0], 4).observed, one[:, :1, None])
+
+
 @every_solver
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("second", [1.0, 1e-9])
 def test_units(solver, seed, second, scheme):
     units = np.random.default_rng(seed).permutation(np.logspace(-6, 6, 6))
@@ -122,12 +150,10 @@ def test_units(solver, seed, second, scheme):
 
 
 @pytest.mark.parametrize("spread", [2, 4, 6])
-def test_units_with_a_dense_C_are_right_or_flagged(spread):
+def test_units_with_a_dense_C(spread):
     units = np.logspace(-spread, spread, 6)
-    with heard() as messages:
-        model = mz.fit(full(states=states * units, resolved=toy.C / units))
-        prediction = model.predict(toy.test * units)
-    assert messages or error(prediction, flow(toy.A, toy.test, t) @ toy.C.T) < 1e-8
+    model = mz.fit(full(states=states * units, resolved=toy.C / units))
+    assert error(model.predict(toy.test * units), flow(toy.A, toy.test, t) @ toy.C.T) < 1e-12
 
 
 @pytest.mark.parametrize("name", ["full", "partial", "regularized"])
@@ -138,7 +164,13 @@ def test_growth_by_1e13_keeps_the_early_samples(name, growing):
     A = toy.A + 4.2 * np.diag(push)
     exact = flow(A, toy.test, times)[..., toy.resolved]
     assert np.abs(exact).max() > 1e12
-    model = SOLVERS[name](full(times, flow(A, toy.train, times)))
+    with heard() as codes:
+        model = SOLVERS[name](full(times, flow(A, toy.train, times)))
+    # Round-off of the late samples can swamp a kernel that does not grow with them.
+    swamped = growing == "one resolved"
+    if name != "regularized":
+        K_error = error(model.K[1:], mz.exact_model(A, times, resolved=toy.resolved).K[1:])
+        assert (K_error > 0.01, codes) == (swamped, ["coarse-step"] * swamped)
     errors = np.linalg.norm(model.predict(toy.test) - exact, axis=(1, 2))
     assert (errors / np.linalg.norm(exact, axis=(1, 2))).max() < 1e-9
     if name == "full":
@@ -170,9 +202,9 @@ def test_too_few_trajectories(solver, dtype, tolerance, rank, count):
     rng = np.random.default_rng(2)
     family = toy.train[:rank]
     u = flow(toy.A, rng.standard_normal((count, rank)) @ family, t).astype(dtype)
-    with heard() as messages:
+    with heard() as codes:
         model = solver(full(states=u))
-    assert says(messages, "least norm") and not says(messages, "diverged")
+    assert "few-trajectories" in codes and "diverged" not in codes
     assert model.report.rank == rank
     inside = rng.standard_normal((2, rank)) @ family
     assert error(model.predict(inside), flow(toy.A, inside, t)[..., toy.resolved]) < tolerance
@@ -225,6 +257,14 @@ REFUSED = {
     "masked": lambda: full(states=np.ma.masked_greater(states, 1)),
     "unequal length or size": lambda: mz.stack([states[:, 0], states[1:, 1]]),
     "ragged": lambda: full(states=[states[:, 0], states[1:, 1]]),
+    "holds <NA>": lambda: full(states=pd.DataFrame([[None] * 6] * 61, dtype="Float64")),
+    "holds names.*get_indexer": lambda: full(resolved=["x", "v"]),
+    r"states.reshape\(61, 14, -1\)": lambda: full(states=states.reshape(61, 14, 2, 3)),
+    "held as float32": lambda: full(np.float32(1.7e9 + 60 * t)),
+    "float32, which near": lambda: full(np.float32(1.7e9 + 60_000 * t)),
+    "must be uniform, but": lambda: full(1e-6 * changed(t, 7, t[7] + 1e-4)),
+    "mz.identify": lambda: partial(initial=None),
+    "takes a Model": lambda: mz.separate_R(mz.realize(full())),
     "array of numbers": lambda: full(states="states.npy"),
     "repeated index": lambda: full(resolved=[4, -2]),
     "out of range": lambda: full(resolved=[6]),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mzlite as mz
-from tests.library.support import error, heard, says
+from tests.library.support import error, heard
 
 N, t = 20_000, np.linspace(0, 2, 501)
 x, k = np.linspace(0, np.pi, N + 2)[1:-1], np.arange(1, 21)
@@ -22,7 +22,7 @@ def test_a_family_of_twenty_inside_twenty_thousand(outputs, solver, tmp_path):
     train, test = rng.standard_normal((30, 20)), rng.standard_normal((4, 20))
     tracemalloc.start()
     observed = (decay[:, None] * train) @ seen
-    with heard() as messages:
+    with heard() as codes:
         solver(mz.Snapshots.partial(t, observed, train @ modes, resolved=resolved)).save(
             tmp_path / "m"
         )
@@ -30,7 +30,7 @@ def test_a_family_of_twenty_inside_twenty_thousand(outputs, solver, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert error(prediction, (decay[:, None] * test) @ seen) < 1e-8
-    assert peak < 2e8 and says(messages, "rank 20")
+    assert peak < 2e8 and codes == ["narrow-span" if solver is mz.realize else "few-trajectories"]
 
 
 def test_full_data_of_that_size_is_sent_to_the_partial_fit():

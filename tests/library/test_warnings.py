@@ -5,22 +5,22 @@ import pytest
 
 import mzlite as mz
 from mzlite.problems import rda, wave
-from tests.library.support import Toy, heard, quietly, says
+from tests.library.support import Toy, heard, quietly
 
 
 @pytest.mark.parametrize("partial", [False, True])
 def test_a_diverged_march_says_so_and_points_to_denoise(partial):
-    with heard() as messages:
+    with heard() as codes:
         model = mz.fit(rda("c").data(1 / 64, noise=1e-3, partial=partial))
-    assert says(messages, "diverged") and says(messages, "mz.denoise")
-    assert list(model.report.warnings) == messages
+    assert "diverged" in codes and "noise" in codes
+    assert list(model.report.codes) == codes and "mz.denoise" in model.report.warnings[0]
 
 
 def test_a_regularized_march_that_diverges_says_so():
     data = rda("e").data(1 / 64, partial=True)
-    with pytest.warns(mz.MZWarning, match="diverged") as caught:
+    with pytest.warns(mz.MZWarning) as caught:
         mz.fit_regularized(data, lambda_R=1e-12, lambda_K=1e-8)
-    assert caught[0].filename == __file__
+    assert caught[-1].message.code == "diverged-regularized" and caught[-1].filename == __file__
 
 
 @pytest.mark.parametrize("name", ["lambda_R", "lambda_K"])
@@ -40,9 +40,9 @@ def test_zero_lambdas_are_allowed_with_a_warning(name):
     ],
 )
 def test_varying_dynamics_fitted_as_constant(make, scheme):
-    with heard() as messages:
+    with heard() as codes:
         mz.fit(make(), scheme=scheme)
-    assert says(messages, "time_varying")
+    assert "varying-R" in codes
 
 
 @pytest.mark.parametrize("family, name", [(rda, "e"), (rda, "f"), (wave, "b"), (wave, "c")])
@@ -79,9 +79,9 @@ def test_an_R_that_runs_away_unseen_by_the_predictions():
 def test_noise_and_coarse_forcing_are_not_taken_for_varying_dynamics(scheme):
     noisy = (rda("a").data(1 / 64, noise=level) for level in (1e-3, 0.05))
     for data in (*noisy, Toy().data(10, forced=True)):
-        with heard() as messages:
+        with heard() as codes:
             mz.fit(data, scheme=scheme)
-        assert not says(messages, "time_varying")
+        assert "varying-R" not in codes
 
 
 @pytest.mark.parametrize("name, count", [("a", 120), ("a", 30), ("g", 35), ("h", 35)])
@@ -107,17 +107,17 @@ def test_forcing_a_time_varying_model():
 
 
 def test_rank_collapse_under_diffusion():
-    with heard() as messages:
+    with heard() as codes:
         mz.fit(rda("d").data(1 / 64), time_varying=True)
-    assert says(messages, "lose rank")
+    assert "rank-collapse" in codes
 
 
 def test_a_singular_step_matrix():
     t = np.pi / 2 * np.arange(5)
     data = mz.Snapshots(t, mz.simulate([[0, 1], [-1, 0]], [[1, 2], [2, 1]], t), resolved=0)
-    with heard() as messages:
+    with heard() as codes:
         mz.fit(data, scheme="backward-euler")
-    assert says(messages, "singular")
+    assert "singular-step" in codes
 
 
 def test_the_report_says_how_lsqr_ended():
