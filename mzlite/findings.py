@@ -148,7 +148,7 @@ REALIZING = {
     ),
     "excess-order": (
         "order={order} is more than the {supported} states that the data supports. The others are "
-        "fitted to noise or round-off, and can make forecasts and forced responses worse. Use "
+        "fitted to noise or round-off, and can make forecasts and forced responses far worse. Use "
         'order="auto".'
     ),
     "tol-not-met": (

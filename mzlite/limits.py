@@ -50,6 +50,7 @@ HARMLESS_RECORDS = 10  # a mode that stays small for so many lengths of the reco
 COMPARED_RECORDS = 20  # forecasts are compared for so many lengths of it, more than most will ask
 COMPARED_STEPS = 8  # half of a shorter record has too few samples for a Hankel matrix
 NO_LOGARITHM = 1e-6  # exp(dt A) misses the propagator by twice a negative pole, else by round-off
+ALTERNATING_POLE = 0.1  # modes that die within a step are fitted as smaller poles of either sign
 GROWTH_EVIDENCE = 5  # standard deviations by which the record must show an unstable mode
 FORECAST_DRIFT = 0.05  # a change in a forecast that its user would notice
 FASTEST_MODE = 2.5  # |lambda dt|; at pi an oscillation is aliased, and a decay is one sample long
