@@ -53,7 +53,7 @@ class Hankel:
             "Use fewer of either.",
         )
         H, H_shifted = (hankel_matrix(x, rows, columns) for x in (self.Y[:-1], self.Y[1:]))
-        self.P, self.s, self.shifted = factor_hankel(H, H_shifted)
+        self.U, self.s, self.S = factor_hankel(H, H_shifted)
 
         floors = {"round-off": limits.HANKEL_ROUND_OFF * self.s[0]}
         floors["the noise"] = limits.NOISE_MARGIN * sigma * (np.sqrt(tall * d) + np.sqrt(wide * r))
@@ -76,7 +76,7 @@ class Hankel:
         time, d, _ = self.Y.shape
         what = f"Fitting {order} states to {time:,} samples of {d} variables"
         refuse_if_large(3.0 * time * d * order, what, "Use a shorter record, or a larger step.")
-        Psi, C = ho_kalman(self.P, self.s, self.shifted, d, order)
+        Psi, C = ho_kalman(self.U, self.s, self.S, d, order)
         W, residual = fit_W(Psi, C, self.Y)
         spurious = _unsupported_growth(Psi, C, W, self.Y, residual / np.sqrt(self.Y.size))
         error = residual / float(np.linalg.norm(self.Y))

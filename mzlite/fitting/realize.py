@@ -98,7 +98,7 @@ def realize(
     truncated = len(A) < supported
     report = RealizationReport(
         order=len(A),
-        reason=f"a truncation: {fit.reason}" if truncated else fit.reason,
+        reason=f"{fit.reason}, as a truncation" if truncated else fit.reason,
         truncated_from=supported if truncated else None,
         partial_state=True if reading.N is None else None,
         rank=F_0.rank,

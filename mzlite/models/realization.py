@@ -144,7 +144,9 @@ class Realization(Result):
     def _forcing_weights(self) -> tuple[Array, Array]:
         size = self.system.size  # weighted so, each state counts as much as it does in the data
         share = np.linalg.norm(size[:, None] * self._logarithm_misfit * size) / size.max() ** 2
-        if share > max(limits.NO_LOGARITHM, limits.REPLAY_MARGIN * (self.report.replay_error or 0)):
+        poles, error = np.linalg.eigvals(self.propagator), self.report.replay_error or 0.0
+        alternates = ((poles.imag == 0) & (poles.real < -limits.ALTERNATING_POLE)).any()
+        if alternates and share > max(limits.NO_LOGARITHM, limits.REPLAY_MARGIN * error):
             # Crank-Nicolson adds (I - dt A / 2)^-1 dt g, and that inverse is (I + propagator) / 2.
             half = self.dt / 4 * (np.eye(self.order) + self.propagator)
             return half, half

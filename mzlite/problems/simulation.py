@@ -112,9 +112,11 @@ def _runge_kutta(
     A: Any, u0: Array, t: Array, forcing: Callable[[float], ArrayLike] | None, progress: Progress
 ) -> Array:
     _refuse_if_large(t, u0, u0.dtype, work=60.0 * len(t) + 40 * u0.size)
-    surveys, dtype, units, kick = _inspect(A, u0, t, forcing)
+    surveys, dtype, units, kick, fastest = _inspect(A, u0, t, forcing)
     _refuse_if_large(t, u0, dtype, work=40.0 * u0.size)
     size, units = max(np.abs(u0 / units).max(), kick) or 1.0, np.tile(units, len(u0))
+    # Between strides near its limit of stability, the solver interpolates with fewer digits.
+    longest = max(4 * np.diff(t).max(), 2 / fastest if fastest else np.inf)
 
     def rate(elapsed: float, y: Array, piece: Piece) -> Array:
         time = min(piece.start + elapsed, piece.last)
@@ -143,7 +145,7 @@ def _runge_kutta(
             t_eval=wanted,
             args=(piece,),
             first_step=min(piece.stride, wanted[0]),
-            max_step=piece.stride,
+            max_step=min(piece.stride, longest),
             # To ask for more digits than rounded times leave in the inputs would stall it.
             rtol=max(1e-13, 0.03 * piece.blur),
             atol=units * (1e-15 * size + 0.03 * piece.blur * kick),
@@ -160,17 +162,18 @@ def _runge_kutta(
 
 def _inspect(
     A: Any, u0: Array, t: Array, forcing: Callable[[float], ArrayLike] | None
-) -> tuple[list[Survey], Any, Array, float]:
+) -> tuple[list[Survey], Any, Array, float, float]:
     """Check and survey the inputs.
 
-    Return the surveys, the type of the states, their ``(N,)`` natural units, and in those units
-    the most that the forcing adds in one step.
+    Return the surveys, the type of the states, their ``(N,)`` natural units, the most that the
+    forcing adds in one step in those units, and a bound on the rates of A.
     """
     count, N = u0.shape
-    pushes, dtype = [np.zeros(N)], u0.dtype
+    pushes, dtype, fastest = [np.zeros(N)], u0.dtype, 0.0
     for time in t[spread(len(t), 17)]:
         A_now = square_matrix(A(time), "A(t)") if callable(A) else A
         dtype = np.result_type(dtype, A_now.dtype)
+        fastest = max(fastest, float(abs(A_now).sum(axis=1).max()))
         if forcing is not None:
             pushes.append(np.abs(checks.forcing_value(forcing, time, count, N)).max(axis=0))
     units = np.ones(N) if scipy.sparse.issparse(A_now) else natural_units(A_now)
@@ -191,4 +194,4 @@ def _inspect(
         pushes.append(np.abs(checks.forcing_value(forcing, surveys[-1].peak, count, N)).max(axis=0))
     if any(found.is_complex for found in surveys):
         dtype = np.dtype(complex)
-    return surveys, dtype, units, checks.time_step(t) * float(np.max(pushes / units))
+    return surveys, dtype, units, checks.time_step(t) * float(np.max(pushes / units)), fastest

@@ -12,17 +12,19 @@ from ..numerics.statespace import observability
 
 
 def factor_hankel(H: Array, H_shifted: Array) -> tuple[Array, Array, Array]:
-    """Return P and s of ``H = P diag(s) V*``, and ``P* H_shifted V``, for use at any order."""
-    P, s, Vh = np.linalg.svd(H, full_matrices=False)
-    return P, s, P.conj().T @ H_shifted @ Vh.conj().T
+    """Return U and s of ``H = U diag(s) V*``, and ``S = U* H_shifted V``, for use at any order."""
+    U, s, Vh = np.linalg.svd(H, full_matrices=False)
+    S = U.conj().T @ H_shifted @ Vh.conj().T
+    return U, s, S
 
 
-def ho_kalman(P: Array, s: Array, shifted: Array, d: int, r: int) -> tuple[Array, Array]:
+def ho_kalman(U: Array, s: Array, S: Array, d: int, r: int) -> tuple[Array, Array]:
     """Return the ``(r, r)`` Psi and ``(d, r)`` C of order r, from what `factor_hankel` gives."""
     root = np.sqrt(s[:r])
-    O_hat = P[:, :r] * root
-    Psi_hat = shifted[:r, :r] / root[:, None] / root  # pinv(O_hat) H_shifted pinv(Gamma_hat)
-    return Psi_hat, O_hat[:d]
+    O_hat = U[:, :r] * root
+    Psi_hat = S[:r, :r] / root[:, None] / root
+    C_hat = O_hat[:d]
+    return Psi_hat, C_hat
 
 
 @np.errstate(over="ignore", invalid="ignore")

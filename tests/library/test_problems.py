@@ -144,6 +144,14 @@ def test_simulate_never_moves_the_times(second, jitter):
         assert error(states, flow(toy.A, toy.test, times)) < 1e-12
 
 
+def test_simulate_keeps_its_digits_on_a_fine_grid_for_a_stiff_matrix():
+    case, times = problems.rda("g", trajectories=1), np.arange(1025) / 1024
+    truth = mz.simulate(case.A, case.train, times) + times[:, None, None]  # A ignores a constant
+    assert (
+        error(mz.simulate(case.A, case.train, times, forcing=lambda s: np.ones(30)), truth) < 1e-12
+    )
+
+
 def test_simulate_leaves_the_global_generator_alone():
     before = np.random.get_state()  # noqa: NPY002
     mz.simulate(toy.varying, toy.train, t[:3], forcing=toy.forcing)

@@ -251,6 +251,13 @@ def test_a_negative_pole_is_forced_as_its_solver_forces_it(noise, tolerance):
     assert codes(system.kernel, [0.0]) == ["doubtful-kernel"]
 
 
+def test_a_mode_that_dies_within_a_step_is_not_taken_for_an_alternating_one():
+    # Its pole may come out just below zero. Crank-Nicolson's rule would then give it the gain 1/2.
+    y = np.diag([-1e-4, 0.9]) ** np.arange(41)[:, None, None] * np.eye(2)
+    system = mz.realize(mz.Snapshots(np.arange(41), y, resolved=[0, 1]))
+    assert system.frequency_response(0.0)[0, 0, 0] == pytest.approx(1 / np.log(1e4), rel=1e-3)
+
+
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_the_frequency_response_is_the_systems_at_second_order(is_complex):
     toy, f, errors = Toy(complex=is_complex), np.array([-0.7, 0.0, 0.1, 1.0]), []
