@@ -77,7 +77,9 @@ class Hankel:
         what = f"Fitting {order} states to {time:,} samples of {d} variables"
         refuse_if_large(3.0 * time * d * order, what, "Use a shorter record, or a larger step.")
         Psi, C = ho_kalman(self.U, self.s, self.S, d, order)
-        W, residual = fit_W(Psi, C, self.Y)
+        # States of mere round-off would take huge starts, which cancel only until a forcing acts.
+        used = max(1, int(np.sum(self.s > limits.HANKEL_ROUND_OFF * self.s[0])))
+        W, residual = fit_W(Psi, C, self.Y, used)
         spurious = _unsupported_growth(Psi, C, W, self.Y, residual / np.sqrt(self.Y.size))
         error = residual / float(np.linalg.norm(self.Y))
         return Candidate(Psi * np.exp(self.rate), C, W, error, spurious)

@@ -28,13 +28,15 @@ def ho_kalman(U: Array, s: Array, S: Array, d: int, r: int) -> tuple[Array, Arra
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def fit_W(Psi: Array, C: Array, Y: Array) -> tuple[Array, float]:
+def fit_W(Psi: Array, C: Array, Y: Array, used: int | None = None) -> tuple[Array, float]:
     """Fit the ``(r, inputs)`` W to all of ``(time, d, inputs)`` Y; return the residual's norm too.
 
-    The first block column of the SVD would do for exact data, but averages no noise.
+    The first block column of the SVD would do for exact data, but averages no noise. Only the
+    first ``used`` states are fitted, and any others start from zero.
     """
     rows, target = observability(Psi, C, len(Y)).reshape(-1, len(Psi)), Y.reshape(-1, Y.shape[2])
+    W = np.zeros((len(Psi), Y.shape[2]), np.result_type(rows, Y))
     if not np.abs(rows).max() < 1e140:  # its squares would overflow
-        return np.zeros((len(Psi), Y.shape[2])), float(np.linalg.norm(target))
-    W, _ = least_squares(rows, target, 0.0)
+        return W, float(np.linalg.norm(target))
+    W[:used], _ = least_squares(rows[:, :used], target, 0.0)
     return W, float(np.linalg.norm(target - rows @ W))

@@ -180,6 +180,14 @@ def test_a_lone_record_that_no_constant_A_made_is_not_passed_in_silence():
     assert codes(mz.realize, mz.Snapshots(T, np.cos(T**2 / 10)[:, None], resolved=0))
 
 
+def test_the_advice_for_a_sensor_that_starts_at_zero_works():
+    y = mz.simulate(CHAIN, np.eye(6)[3], T)[:, :1]  # a kick moves nothing at first
+    with pytest.raises(ValueError, match="leave out the first sample"):
+        mz.realize(mz.Snapshots(T, y, resolved=0))
+    system = mz.realize(mz.Snapshots(T[1:76], y[1:76], resolved=0))
+    assert error(system.forecast(y[:76], steps=25), y[76:]) < 1e-9
+
+
 def test_a_history_may_have_one_axis_if_one_variable_is_resolved():
     y, system = RUNS[:, 0, 0], mz.realize(mz.Snapshots(T, RUNS, resolved=0))
     assert error(system.forecast(list(y[:76]), steps=25), y[76:]) < 1e-9
@@ -221,6 +229,18 @@ def test_a_truncation_warns_when_what_it_cut_comes_to_matter():
     truth = flow(np.diag([-0.1, 0.3]), np.ones(2), np.arange(trusted + 1) / 10) @ np.transpose(C)
     assert system.order == 1 and 0.03 < error(system.predict([1, 1], steps=trusted), truth) < 0.1
     assert codes(system.predict, [1, 1], steps=trusted + 1) == ["truncated-horizon"]
+
+
+def test_states_of_round_off_do_not_spoil_a_forced_response():
+    A, t = 300 * (np.eye(40, k=1) - 2 * np.eye(40) + np.eye(40, k=-1)), np.arange(101) / 50
+    bump = np.exp(-(((np.arange(40) - 18) / 4) ** 2))
+    data, f = mz.Snapshots(t, mz.simulate(A, bump, t), resolved=[12, 25]), 0.3
+    truth = np.linalg.solve(2j * np.pi * f * np.eye(40) - A, bump)[[12, 25]]
+    best, *higher = (
+        error(quietly(mz.realize, data, order=r).frequency_response(f, bump)[0, :, 0], truth)
+        for r in ("auto", 20, 30, 45)
+    )
+    assert max(higher) < 2 * best < 2e-3
 
 
 def test_more_than_the_data_supports_is_warned_of():
