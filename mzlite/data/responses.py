@@ -31,7 +31,7 @@ class Responses:
             np.maximum(level / level.max(), 0.1) if level.max() > limits.ROUND_OFF else 1.0
         )
         G = x if causes is None else causes.U.conj().T @ x
-        return cls(np.ascontiguousarray((G / units).swapaxes(1, 2)), units, float(level.max()))
+        return cls(np.divide(G.mT, units[:, None], order="C"), units, float(level.max()))
 
     @property
     def noise(self) -> float:

@@ -1,18 +1,16 @@
 """Cleaning noisy snapshots, so that the march has something smooth to differentiate."""
 
-from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
 from .. import limits
-from ..data.noise import roughness, white_share
 from ..data.responses import Responses
 from ..data.snapshots import Cleaning, Snapshots, changed, require_snapshots
+from ..diagnostics.cleaning import doubt_removal, doubt_unseen_noise
 from ..diagnostics.order import Hankel
-from ..findings import finding
 from ..messages import as_progress, refuse_if_large, warn
-from ..numerics.arrays import Array, Progress, chunks, column_scales, double, frozen, misfit, rms
+from ..numerics.arrays import Array, Progress, chunks, double, frozen
 from ..numerics.smoothing import choose_weight, smooth
 from ..numerics.statespace import observability
 
@@ -71,25 +69,22 @@ def denoise(
         return data
     responses = Responses.of(double(x), data.causes, data.precision)
     if automatic and responses.sigma < limits.ROUND_OFF:
-        rough = np.max(roughness(x[:400], LEAST_STEPS) / np.maximum(rms(x[:400]), 1e-300))
-        warn([finding("noise-unknown")] if rough > limits.VISIBLE and not data.spare_runs else [])
+        warn(doubt_unseen_noise(x) if not data.spare_runs else [])
         return data
 
     show("realizing", 0.0)
     trend, order = _trend(responses, data)
     show("realizing", 1.0)
-    rest = responses.Y - trend
-    chosen = choose_weight(rest.reshape(len(x), -1), order, show) if automatic else float(weight)
-    Y = _smoothed(rest, chosen, order) + trend
-    del rest, trend
+    Y = responses.Y  # worked on in place, since it is as large as the data
+    Y -= trend
+    chosen = choose_weight(Y.reshape(len(x), -1), order, show) if automatic else float(weight)
+    np.add(_smoothed(Y, chosen, order), trend, out=Y)
+    del trend
     clean = _trajectories(Y.mT * responses.units, x[0], data)
     observed = clean if data.states is None else frozen(data.coordinates.observe(clean))
 
-    found, removed = [], data.observed - observed
-    size = misfit(rms(removed), column_scales(observed) / np.sqrt(observed[..., 0].size))
-    if size > limits.VISIBLE and white_share(removed, column_scales(observed)) < limits.WHITE_SHARE:
-        found.append(finding("removed-signal", size=size))
-    again = _clean_again(replace(responses, Y=Y), chosen, data)
+    found = doubt_removal(data.observed, observed)
+    again = _clean_again(responses, chosen, data)
 
     cleaning = Cleaning(
         data.noise, again, found or (data.cleaning.findings if data.cleaning else [])
@@ -131,6 +126,14 @@ def _clean_again(clean: Responses, weight: float, data: Snapshots) -> Array:
     for part in chunks(len(Y) - 1, Y[0].size):
         Y[1:][part] += clean.sigma * rng.standard_normal(Y[1:][part].shape)
     trend, order = _trend(clean, data)
-    resolved = (lambda G: G) if data.states is None else data.coordinates.observe
-    whole, trend = (resolved(G.mT * clean.units) for G in np.broadcast_arrays(Y, trend))
-    return _trajectories(_smoothed(whole - trend, weight, order) + trend, data.observed[0], data)
+
+    def resolved(G: Array) -> Array:
+        parts = (G[part].mT * clean.units for part in chunks(len(G), G[0].size))
+        return np.concatenate(
+            [x if data.states is None else data.coordinates.observe(x) for x in parts]
+        )
+
+    trend = resolved(np.broadcast_to(trend, Y.shape))
+    G = _smoothed(resolved(Y) - trend, weight, order)
+    G += trend
+    return _trajectories(G, data.observed[0], data)

@@ -1,6 +1,7 @@
 """Block Hankel matrices of long sequences, kept small by summing rows and columns."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .arrays import Array
 
@@ -22,17 +23,14 @@ def bins(length: int, budget: int) -> list[Array]:
 
 def hankel_matrix(Y: Array, rows: list[Array], columns: list[Array]) -> Array:
     """Return the block Hankel matrix of ``(time, d, r)`` Y, summed over `bins`."""
-
-    def widen(x: Array, level: int) -> Array:  # moving sums of width 2**level, from the last ones
-        half = 2**level // 2
-        return (x[:-half] + x[half:]) / np.sqrt(2) if level else x
-
-    blocks: list[list[Array]] = []
-    for row_level, i in enumerate(rows):
-        summed = Y = widen(Y, row_level)
-        blocks.append([])
-        for column_level, j in enumerate(columns):
-            summed = widen(summed, column_level)
-            block = summed[i[:, None] + j].swapaxes(1, 2)
-            blocks[-1].append(block.reshape(len(i) * Y.shape[1], len(j) * Y.shape[2]))
-    return np.block(blocks)
+    _, d, r = Y.shape
+    widths = np.concatenate([np.full(len(starts), 2**k) for k, starts in enumerate(columns)])
+    ends = np.cumsum(np.r_[0, widths])
+    over_columns = csr_array((np.repeat(widths**-0.5, widths), np.arange(ends[-1]), ends))
+    blocks, Y = [], Y.reshape(len(Y), d * r)
+    for level, starts in enumerate(rows):
+        if half := 2**level // 2:
+            Y = Y[:-half] + Y[half:]  # moving sums of width 2**level, from the last ones
+        blocks += [over_columns @ Y[i : i + ends[-1]] / 2 ** (level / 2) for i in starts]
+    H = np.reshape(blocks, (len(blocks), len(widths), d, r)).swapaxes(1, 2)
+    return H.reshape(len(blocks) * d, len(widths) * r)

@@ -80,6 +80,17 @@ def least_squares(F: Array, Z: Array, precision: float = EPS) -> tuple[Array, in
     return X / scale[:, None], int(rank)
 
 
+def add_rows(triangle: Array, rows: Array) -> Array:
+    """Return the R of a QR factorization of ``triangle`` stacked on ``rows``.
+
+    A least-squares problem ``[F Z]`` has the same solution and residual as its triangle, so a
+    tall one can be reduced a chunk at a time.
+    """
+    stack, width = np.vstack([triangle, rows]), rows.shape[1]
+    geqrt = scipy.linalg.get_lapack_funcs("geqrt", (stack,))  # the quickest for tall matrices
+    return np.triu(geqrt(min(8 if width < 100 else 32, *stack.shape), stack)[0][:width])
+
+
 def natural_units(A: Array) -> Array:
     """Return powers of two ``s`` that balance ``A``: ``A * s / s[:, None]`` is well scaled."""
     coupling = np.abs(A)

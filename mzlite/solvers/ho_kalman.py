@@ -6,8 +6,8 @@ the rows ``C Psi**i`` and the columns ``Psi**j W``. Its SVD gives both, and a sh
 
 import numpy as np
 
-from ..numerics.arrays import Array
-from ..numerics.linalg import least_squares
+from ..numerics.arrays import Array, chunks
+from ..numerics.linalg import add_rows, least_squares
 from ..numerics.statespace import observability
 
 
@@ -34,9 +34,12 @@ def fit_W(Psi: Array, C: Array, Y: Array, used: int | None = None) -> tuple[Arra
     The first block column of the SVD would do for exact data, but averages no noise. Only the
     first ``used`` states are fitted, and any others start from zero.
     """
-    rows, target = observability(Psi, C, len(Y)).reshape(-1, len(Psi)), Y.reshape(-1, Y.shape[2])
-    W = np.zeros((len(Psi), Y.shape[2]), np.result_type(rows, Y))
-    if not np.abs(rows).max() < 1e140:  # its squares would overflow
-        return W, float(np.linalg.norm(target))
-    W[:used], _ = least_squares(rows[:, :used], target, 0.0)
-    return W, float(np.linalg.norm(target - rows @ W))
+    O, r, width = observability(Psi, C, len(Y)), len(Psi), len(Psi) + Y.shape[2]
+    W, triangle = np.zeros((r, Y.shape[2]), np.result_type(O, Y)), np.zeros((0, width))
+    if not np.linalg.norm(O) < 1e140:  # its squares would overflow
+        return W, float(np.linalg.norm(Y))
+    for part in chunks(len(Y), len(C) * width, entries=max(2**16, 4 * width**2)):
+        triangle = add_rows(triangle, np.concatenate([O[part], Y[part]], 2).reshape(-1, width))
+    F, target = triangle[:, :r], triangle[:, r:]
+    W[:used], _ = least_squares(F[:, :used], target, 0.0)
+    return W, float(np.linalg.norm(target - F @ W))

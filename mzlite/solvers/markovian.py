@@ -5,10 +5,9 @@ is read in chunks, since it may be a file; ``Z`` is ``(steps, N_s, d)``.
 """
 
 import numpy as np
-import scipy.linalg
 
 from ..numerics.arrays import EPS, Array, Progress, chunks, double, silent, squares
-from ..numerics.linalg import PseudoInverse, least_squares
+from ..numerics.linalg import PseudoInverse, add_rows, least_squares
 from ..numerics.schemes import Scheme
 
 GROWTH_LIMIT = 1e4  # steps that grow beyond it count for less: their round-off would drown the rest
@@ -46,7 +45,7 @@ def fit_constant_R(
         limit = limit or GROWTH_LIMIT * size[:2].max()
         if 0 < limit < size.max():
             rows *= (limit / np.maximum(size, limit))[:, None, None]
-        triangle = _triangle(np.vstack([triangle, rows.reshape(-1, N + d)]))
+        triangle = add_rows(triangle, rows.reshape(-1, N + d))
 
         # Clean data is consistent: if the first chunk's X fits every step, it is the minimizer.
         if part.start == 0 or part.stop == steps:
@@ -58,13 +57,6 @@ def fit_constant_R(
         progress("fitting R", part.stop / (steps + 1))
     progress("fitting R", 1.0)
     return X, error
-
-
-def _triangle(rows: Array) -> Array:
-    """Return the R of a QR factorization, by LAPACK's quickest way for tall matrices."""
-    width = rows.shape[1]
-    geqrt = scipy.linalg.get_lapack_funcs("geqrt", (rows,))
-    return np.triu(geqrt(min(8 if width < 100 else 32, *rows.shape), rows)[0][:width])
 
 
 def _residual(states: Array, Z: Array, scheme: Scheme, X: Array) -> Array:
