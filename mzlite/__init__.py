@@ -4,19 +4,21 @@ The names below, and those in the ``__all__`` of `mzlite.problems`, `mzlite.theo
 `mzlite.plotting`, are public. Everything else may change.
 """
 
-from . import problems, theory
+from . import datasets, problems, theory
 from .data.records import Records
 from .data.snapshots import Snapshots, stack
 from .fitting.denoise import denoise
 from .fitting.extrapolation import extrapolate_kernel, separate_R
 from .fitting.finite_memory import fit_finite_memory
 from .fitting.greedy import fit
+from .fitting.identify import identify
 from .fitting.realize import realize
 from .fitting.regularized import fit_regularized
 from .fitting.stationary import fit_stationary, invert_correlation
 from .messages import MZWarning
 from .models.files import load
 from .models.model import Model
+from .models.plant import Plant, PlantMemory, PlantReport
 from .models.process import Process, ProcessReport
 from .models.realization import Realization
 from .models.reports import RealizationReport, Report
@@ -29,6 +31,9 @@ __version__ = "0.1.0"
 __all__ = [
     "MZWarning",
     "Model",
+    "Plant",
+    "PlantMemory",
+    "PlantReport",
     "Process",
     "ProcessReport",
     "Realization",
@@ -36,6 +41,7 @@ __all__ = [
     "Records",
     "Report",
     "Snapshots",
+    "datasets",
     "denoise",
     "exact_model",
     "extrapolate_kernel",
@@ -43,6 +49,7 @@ __all__ = [
     "fit_finite_memory",
     "fit_regularized",
     "fit_stationary",
+    "identify",
     "invert_correlation",
     "load",
     "problems",

@@ -246,3 +246,59 @@ STATIONARY = {
     ),
 }
 MESSAGES |= STATIONARY
+
+IDENTIFYING = {
+    "dependent-inputs": (
+        "The inputs {which} are equal, or follow from each other, so their separate effects are "
+        "not determined. Repeat the experiment with independent inputs, or leave one out."
+    ),
+    "few-frequencies": (
+        "Input {which} excites too few frequencies, as a single sine does, and the response at "
+        "all others is a guess. Use a richer input: noise, random steps, or many sines."
+    ),
+    "few-values": (
+        "The record is too short: {count} values for {unknowns} unknowns, and the plant may have "
+        "more states than they show. Record for longer."
+    ),
+    "feedback": (
+        "The inputs seem to answer the outputs' noise, as under feedback, which biases the plant. "
+        "Record in open loop, or give the loop's reference as the input. An output that is logged "
+        "too early, or a wrong direct=False, looks the same."
+    ),
+    "drift-removed": (
+        "The outputs drift, or their offsets differ between records. A straight line was taken "
+        "out of each record, and the plant predicts at the mean level. If that movement is the "
+        "plant's own, raise the order or record for longer."
+    ),
+    "slow-mode": (
+        "The plant has a mode slower than its records are long, so its offset and steady gain may "
+        "be far off. Record for longer, or remove a drift of the sensors. If the plant integrates "
+        "its input, identify the differences of the outputs."
+    ),
+    "spikes": (
+        "{count} spikes in the outputs were left out as outliers. If they are faults of a sensor, "
+        "mark them as NaN; if they are real, a linear plant does not explain them."
+    ),
+    "poor-fit": (
+        "The plant misses its records by {error:.0%}, and held-out data by {held_out:.0%}. Try "
+        "another order or a longer record. Strong noise, a nonlinear or changing system, a long "
+        "delay or an input that was not recorded would also do this."
+    ),
+    "weak-input": (
+        "The impulse response is uncertain by about {error:.0%}: the input is too weak or too "
+        "narrow in frequency for this noise. Trust the plant only for inputs like those recorded, "
+        "or record a longer, stronger or richer one."
+    ),
+    "other-plant": (
+        "No state of this plant explains the history: {share:.0%} is left over. Check the order "
+        "of its columns, their units and their offsets."
+    ),
+    "growing-memory": (
+        "K grows with the lag, so the memory equation cannot be cut short. The plant itself is "
+        "stable: use predict. For a K that fades, record under an input that is closer to white."
+    ),
+    "uncertain-memory": (
+        "K is small beside its standard errors: see K_std. Record for longer, or lower the order."
+    ),
+}
+MESSAGES |= IDENTIFYING

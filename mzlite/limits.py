@@ -79,3 +79,20 @@ INDEPENDENT_SAMPLES = 100  # with fewer, twenty blocks are not independent of ea
 MISSED_CORRELATION = 0.1  # more than two long records of one process differ by
 SAMPLES_PER_TERM = 10  # of an autoregression; with fewer, Akaike's criterion overfits
 LARGEST_STATE = 1000  # an autoregression's order times d, whose cube is the cost of fitting it
+
+# Plants
+
+SAME_STEP = 0.02  # two logs of one experiment agree on the step this well, despite jitter
+FEWEST_VALUES = 8  # of each output: twice the unknowns of one state with one input
+VALUES_PER_UNKNOWN = 5  # with fewer, noise passes for dynamics and the order comes out too low
+EXCITATION = 1e-3  # of an input's variance; its own sensor's noise, at 3%, would supply as much
+FEEDBACK_EVIDENCE = 6  # standard deviations of a chi-square, whose tail is long
+FEEDBACK_SHARE = (0.015, 0.25)  # of an input: too low an order can fake one; the other is a loop
+SPIKE = 8  # standard deviations, which even heavy-tailed noise seldom reaches
+VISIBLE = 0.02  # of an output's spread: a smaller spike or misfit hardly shows in a plot
+FAINT = 1e-3  # a smaller drift or residual may be the solver's own doing, as with repeated poles
+SLOW_MODE = 1  # record lengths per time constant, below which a decay looks like a straight line
+HELD_OUT_MARGIN = 3  # times the training error; coloured noise alone can give 2
+POOR_FIT = 0.5  # an error at which a quarter of the output's variance is unexplained
+UNCERTAIN = 0.1  # standard error of a response; sound experiments give a few percent at most
+KERNEL_GROWTH = 10  # a memory that ends so much larger than it began will not fade

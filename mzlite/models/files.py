@@ -21,6 +21,7 @@ from ..numerics.arrays import Array
 from ..numerics.schemes import get_scheme
 from .memory import MemoryEquation, Operators
 from .model import Model
+from .plant import Dynamics, Plant, PlantReport
 from .process import Process, ProcessReport
 from .realization import Realization
 from .reports import PlainData, RealizationReport, Report
@@ -141,17 +142,38 @@ def _unpack_process(file: Arrays) -> Process:
     )
 
 
+PLANT_ARRAYS = ("A", "B", "C", "D", "P", "input_offset", "output_offset", "units")
+NUDGED_ARRAYS = ("nudged_A", "nudged_B", "nudged_C", "nudged_P")
+
+
+def _pack_plant(plant: Plant) -> Arrays:
+    arrays = {name: getattr(plant, name) for name in PLANT_ARRAYS}
+    arrays |= dict(zip(NUDGED_ARRAYS, plant.nudged, strict=True))
+    return arrays | {"dt": plant.dt, "report": _pack_report(plant.report)}
+
+
+def _unpack_plant(file: Arrays) -> Plant:
+    return Plant(
+        **{name: file[name] for name in PLANT_ARRAYS},
+        nudged=Dynamics(*(file[name] for name in NUDGED_ARRAYS)),
+        dt=float(file["dt"]),
+        report=_unpack_report(PlantReport, file["report"]),
+    )
+
+
 # Each class is written as one kind, in the oldest version that holds it.
 WRITERS: dict[type, tuple[str, int, Callable[[Any], Arrays]]] = {
     Model: ("model", 1, _pack_model),
     Realization: ("realization", 1, _pack_realization),
     Process: ("process", 2, _pack_process),
+    Plant: ("plant", 2, _pack_plant),
 }
 READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
     ("model", 1): _unpack_model,
     ("model", 2): _unpack_model,
     ("realization", 1): _unpack_realization,
     ("process", 2): _unpack_process,
+    ("plant", 2): _unpack_plant,
 }
 ADDED_IN = {"span_forced": 2}  # arrays that are newer than their kind
 NEWEST_VERSION = max(version for _, version in READERS)
