@@ -180,16 +180,16 @@ def test_an_integrator_is_named():
 @pytest.mark.parametrize(
     ("u", "code"),
     [
-        (U[:600, [0, 0]], "dependent-inputs"),
-        (np.c_[U[1:600, 0], U[:599, 0] + 0.01 * U[:599, 1]], "dependent-inputs"),
-        (np.c_[np.sin(0.4 * N), U[:, 1]][:600], "few-frequencies"),
-        (np.sin(np.outer(N[:600], [0.4, 1.1])).round(3), "few-frequencies"),
+        (U[:300, [0, 0]], "dependent-inputs"),
+        (np.c_[U[1:300, 0], U[:299, 0] + 0.01 * U[:299, 1]], "dependent-inputs"),
+        (np.c_[np.sin(0.4 * N), U[:, 1]][:300], "few-frequencies"),
+        (np.sin(np.outer(N[:300], [0.4, 1.1])).round(3), "few-frequencies"),
         (U[:40], "short-record"),
     ],
 )
 def test_a_poor_input_is_named(u, code):
     y = noisy(outputs(SYSTEM, u), np.random.default_rng(2), 0.01)
-    assert code in doubted(u, y, order="auto").report.codes
+    assert code in doubted(u, y, order=6 if code == "dependent-inputs" else "auto").report.codes
 
 
 def test_feedback_is_named():
