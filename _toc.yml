@@ -28,6 +28,7 @@ parts:
   - caption: Records
     numbered: 1
     chapters:
+      - file: book/16-measured-data
       - file: book/17-projection
       - file: book/18-one-long-record
   - caption: Teaching
