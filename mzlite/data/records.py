@@ -164,8 +164,9 @@ def _seconds(t: Any) -> tuple[Array, bool]:
         return x / np.timedelta64(1, "s") if x.dtype.kind == "m" else x.astype(float), dates
     except (TypeError, ValueError, IndexError):
         raise ValueError(
-            f"t must hold numbers, dates or durations, but holds {np.ravel(t)[:1]!r}. Convert "
-            "text with pandas.to_datetime. For calendar months or years give the step, as t=1."
+            "t must hold numbers, dates or durations, and nothing else. Convert text with "
+            "pandas.to_datetime, and drop any rows of units or totals. For calendar months or "
+            "years give the step, as t=1."
         ) from None
 
 

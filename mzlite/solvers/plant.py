@@ -109,6 +109,7 @@ class Search:
             least, best = min(scored, key=lambda pair: pair[0])
             if order >= 1.25 * best.modes.order + 3:
                 break
+        # Down again, each fit cut from the one before, from just above the best to just below.
         while order > max(best.modes.order - 2, 1):
             order = min(order, best.modes.order + 2) - 1
             fit = self.best_of([truncate(fit.modes, self.inputs, order)])
