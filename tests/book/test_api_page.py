@@ -14,7 +14,7 @@ from mzlite import plotting
 PAGE = (Path(__file__).resolve().parents[2] / "book" / "api.md").read_text("utf-8")
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (mz, mz.problems, mz.theory, plotting)
+    for module in (mz, mz.datasets, mz.problems, mz.theory, plotting)
     for name in module.__all__
 }
 # Each directive's name, and the text of its :members: option if it has one.
