@@ -134,7 +134,7 @@ def doubt_experiment(
 
     count, unknowns = int(np.sum(~np.isnan(e))), order * (m + d + len(stretches)) + d * (m + 1)
     if count < (limits.VALUES_PER_UNKNOWN if noisy else 1.5) * unknowns:
-        found.append(finding("short-record", count=count, unknowns=unknowns))
+        found.append(finding("few-values", count=count, unknowns=unknowns))
     u = np.concatenate([stretch.u for stretch in stretches])
     if feeds_back(e, u, bool(fit.modes.D.any())):
         found.append(finding("feedback"))

@@ -97,7 +97,7 @@ def identify(
     nudged = resample(fit, stretches, bool(direct), DRAWS, NUDGE)
     uncertainty = response_error(fit.modes, nudged, min(max(map(len, inputs)), 1000)) / NUDGE
     found = [finding("spikes", count=spikes)] if spikes else []
-    found += [finding("drift")] if drift else []
+    found += [finding("drift-removed")] if drift else []
     found += doubt_experiment(inputs, stretches, solution, uncertainty)
     report = PlantReport(
         order=fit.modes.order,

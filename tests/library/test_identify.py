@@ -168,7 +168,7 @@ def test_spikes_are_left_out():
 def test_drift_and_unequal_offsets_are_taken_out(parts, added, order):
     y = Y + (added - added.mean())[:, None]
     survivor = doubted(np.split(U, parts), np.split(y, parts), order=order)
-    assert (survivor.order, survivor.report.codes) == (6, ("drift",))
+    assert (survivor.order, survivor.report.codes) == (6, ("drift-removed",))
     assert new_input_error(survivor, SYSTEM) < 3e-3
 
 
@@ -184,7 +184,7 @@ def test_an_integrator_is_named():
         (np.c_[U[1:300, 0], U[:299, 0] + 0.01 * U[:299, 1]], "dependent-inputs"),
         (np.c_[np.sin(0.4 * N), U[:, 1]][:300], "few-frequencies"),
         (np.sin(np.outer(N[:300], [0.4, 1.1])).round(3), "few-frequencies"),
-        (U[:40], "short-record"),
+        (U[:40], "few-values"),
     ],
 )
 def test_a_poor_input_is_named(u, code):
