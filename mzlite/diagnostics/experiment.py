@@ -26,7 +26,7 @@ def find_spikes(e: Array, y: Array) -> Array:
     usual = np.nanquantile(size, 0.9, axis=0) / 1.645
     nearby = scipy.ndimage.median_filter(np.nan_to_num(size), size=21, axes=0) / 0.674
     signal = np.nanquantile(np.abs(y - np.nanmedian(y, axis=0)), 0.9, axis=0)
-    return size > np.maximum(limits.SPIKE * np.maximum(usual, nearby), limits.VISIBLE * signal)
+    return size > np.maximum(limits.SPIKE * np.maximum(usual, nearby), limits.NOTICEABLE * signal)
 
 
 def slow_response(fit: Fit, stretches: list[Stretch], longest: int) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ def feeds_back(e: Array, u: Array, direct: bool) -> bool:
     share = np.max((without - aided) / (aided + limits.EXCITATION))
     by_chance = (len(recent) + limits.FEEDBACK_EVIDENCE * np.sqrt(2 * len(recent))) / len(u)
     # The bias is about the error times the root of that share.
-    return share > max(by_chance, np.clip((limits.VISIBLE / error) ** 2, *limits.FEEDBACK_SHARE))
+    return share > max(by_chance, np.clip((limits.NOTICEABLE / error) ** 2, *limits.FEEDBACK_SHARE))
 
 
 def doubt_experiment(
@@ -130,7 +130,7 @@ def doubt_experiment(
     fit, held_in, held_out = solution
     e, order = residuals(fit, stretches), fit.modes.order
     (d, m), error = fit.modes.D.shape, mean_error(e)
-    found, noisy = doubt_inputs(inputs, order), error > limits.NOISE
+    found, noisy = doubt_inputs(inputs, order), error > limits.NOISELESS
 
     count, unknowns = int(np.sum(~np.isnan(e))), order * (m + d + len(stretches)) + d * (m + 1)
     if count < (limits.VALUES_PER_UNKNOWN if noisy else 1.5) * unknowns:
@@ -144,7 +144,7 @@ def doubt_experiment(
 
     # These two are symptoms, worth telling only if no cause was found.
     early, late = mean_error(held_in), mean_error(held_out)
-    allowed = np.clip(limits.HELD_OUT_MARGIN * early, limits.VISIBLE, limits.POOR_FIT)
+    allowed = np.clip(limits.HELD_OUT_MARGIN * early, limits.NOTICEABLE, limits.POOR_FIT)
     if not found and (early > allowed or late > allowed):
         found.append(finding("poor-fit", error=early, held_out=late))
     if not found and uncertainty > limits.UNCERTAIN:

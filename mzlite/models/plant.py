@@ -240,7 +240,9 @@ class Plant(Result):
         size, scatter = (np.linalg.norm(x * ratios, axis=(1, 2)) for x in (K, K_std))
         if not size[-1] <= limits.KERNEL_GROWTH * max(size[0], 1):
             warn([finding("growing-memory")])
-        elif np.linalg.norm(scatter) > limits.KERNEL_ERROR * np.linalg.norm(size) + limits.NOISE:
+        elif (
+            np.linalg.norm(scatter) > limits.KERNEL_ERROR * np.linalg.norm(size) + limits.NOISELESS
+        ):
             warn([finding("uncertain-memory")])
         return PlantMemory(R, K, K_std, G)
 
