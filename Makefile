@@ -11,10 +11,10 @@ SOURCES := _config.yml _toc.yml $(shell find book mzlite tools -type f \
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
-# nbgrader calls alembic by name.
+# Tools start Jupyter's programs by name.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: book offline test lint refresh benchmark reproduce assignments grade setup clean
+.PHONY: book offline test test-library lint refresh benchmark reproduce assignments grade setup clean
 
 book: $(SETUP)
 	rm -f $(SITE)
@@ -34,6 +34,9 @@ offline: $(SITE)
 test: $(SITE)
 	if $(PY) -m tools.browser; then $(PY) -m tools.offline; fi
 	$(PY) -m pytest -n 2 --dist loadfile --nbval --doctest-modules mzlite tests book/*.ipynb
+
+test-library: $(SETUP)
+	$(PY) -m pytest -n 2 --dist worksteal -m "not slow" --doctest-modules mzlite tests/library
 
 lint: $(SETUP)
 	$(PY) -m ruff check .

@@ -7,9 +7,10 @@ MEMORY_LIMIT = 1e9 * float(os.environ.get("MZLITE_MEMORY_GB", 2))
 LONG_MARCH = 100_000  # steps that are solved one by one: some ten seconds' work
 LONG_LSQR = 2e8  # iterations times the entries of a product: likewise
 
-# Data. Errors above round-off are noise, and are judged by their harm, which depends on the step.
+# Data. All errors above round-off are noise. Whether it is warned of depends on its harm.
 
 ROUND_OFF = 1e-9  # double precision leaves less, even after an ill-conditioned solve
+NOISELESS = 1e-6  # less than any instrument leaves, and more than a tight ODE solver
 VISIBLE = 1e-4  # errors that show in a prediction, and are named even if they spare the kernel
 SAFETY = 30  # a misfit within this many times the noise may be the noise, amplified
 WHITE_SHARE = 0.4  # of errors that are noise; noisy initial states add a smooth part of their own
@@ -56,10 +57,7 @@ FORECAST_DRIFT = 0.05  # a change in a forecast that its user would notice
 FASTEST_MODE = 2.5  # |lambda dt|; at pi an oscillation is aliased, and a decay is one sample long
 FOREIGN_HISTORY = 0.1  # the share of a history that may stay unexplained, as instruments go
 FOREIGN_MARGIN = 5  # or so many times the system's own misfit
-OPEN_FUTURE = (
-    1e-6,
-    0.1,
-)  # a forecast's uncertainty never matters below one, always above the other
+OPEN_FUTURE = (1e-6, 0.1)  # an uncertainty under the first is nothing; over the second, much
 
 # The times of records, in steps
 
@@ -91,7 +89,6 @@ FEEDBACK_EVIDENCE = 6  # standard deviations of a chi-square, whose tail is long
 FEEDBACK_SHARE = (0.015, 0.25)  # of an input: too low an order can fake one; the other is a loop
 SPIKE = 8  # standard deviations, which even heavy-tailed noise seldom reaches
 NOTICEABLE = 0.02  # of an output's spread: a smaller spike or misfit hardly shows in a plot
-NOISELESS = 1e-6  # less than any instrument leaves, so such records need no spare values
 FAINT = 1e-3  # a smaller drift or residual may be the solver's own doing, as with repeated poles
 SLOW_MODE = 1  # record lengths per time constant, below which a decay looks like a straight line
 HELD_OUT_MARGIN = 3  # times the training error; coloured noise alone can give 2

@@ -86,17 +86,21 @@ def memory_length(lags: Any, steps: int) -> int:
     return count
 
 
+def are_dates(t: Any) -> bool:
+    """Say if ``t`` holds dates, of NumPy, pandas or Python."""
+    return any(isinstance(first, np.datetime64 | date) for first in np.ravel(t)[:1])
+
+
 def seconds(t: Any) -> Any:
     """Return durations in seconds, dates as seconds after the first, and all else as it is."""
     times = np.asarray(t)
-    first = times.flat[0] if times.size else None
-    if isinstance(first, np.datetime64 | date):
-        times = times - times.ravel()[:1]
-    elif not isinstance(first, np.timedelta64 | timedelta):
-        return t
-    return (
-        times / (timedelta(seconds=1) if times.dtype == object else np.timedelta64(1, "s"))
-    ).astype(float)
+    if are_dates(times):
+        times = times - times[:1]  # a count of seconds since 1970 would lose digits
+    if times.dtype.kind == "m":
+        return times / np.timedelta64(1, "s")
+    if times.size and isinstance(times.flat[0], timedelta):
+        return np.asarray(times / timedelta(seconds=1), dtype=float)
+    return t
 
 
 def rising_times(t: ArrayLike) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from .. import limits
 from ..messages import refuse_if_large
 from ..numerics.arrays import Array, frozen
+from .checks import are_dates, seconds
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Records:
 def require_records(records: Any, name: str = "records") -> None:
     """Raise unless ``records`` is a `Records`."""
     if not isinstance(records, Records):
-        raise TypeError(
+        raise ValueError(
             f"{name} must be an mz.Records, but is a {type(records).__name__}. "
             "Make one with mz.Records(t, values), adding inputs=... if there are any."
         )
@@ -152,16 +153,11 @@ def _extent(series: Sequence[Array]) -> str:
 
 def _seconds(t: Any) -> tuple[Array, bool]:
     """Return times or a step as floats, and whether they were dates."""
-    x = np.asarray(t)
-    dates = x.dtype.kind == "M" or (x.size > 0 and hasattr(x.flat[0], "year"))
     try:
-        if dates:
-            x = x - x[:1]  # a count of seconds since 1970 would lose digits
-        if x.size > 0 and hasattr(x.flat[0], "total_seconds"):
-            x = np.vectorize(lambda duration: duration.total_seconds())(x)
+        x = np.asarray(seconds(t))
         if x.dtype.kind in "USc":
             raise TypeError
-        return x / np.timedelta64(1, "s") if x.dtype.kind == "m" else x.astype(float), dates
+        return x.astype(float), are_dates(t)
     except (TypeError, ValueError, IndexError):
         raise ValueError(
             "t must hold numbers, dates or durations, and nothing else. Convert text with "

@@ -40,9 +40,8 @@ class Hankel:
 
     def __init__(self, Y: Array, sigma: float, N: int | None, height: int = 400) -> None:
         time, d, r = Y.shape
-        # Dividing growth out suits only data whose noise is far below even its early samples.
         excess = growth_rate(Y) - np.log(limits.HANKEL_GROWTH) / time
-        self.rate = max(0.0, excess) if sigma * limits.HANKEL_GROWTH < 0.01 else 0.0
+        self.rate = max(0.0, excess) if sigma < limits.NOISELESS else 0.0
         self.Y = Y * np.exp(-self.rate * np.arange(time))[:, None, None] if self.rate else Y
         height = max(height, min(3 * (N or 0), 900))
         tall, wide = time // 2, time - time // 2

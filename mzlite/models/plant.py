@@ -11,8 +11,8 @@ from ..data import checks
 from ..data.records import Records, as_series, require_records
 from ..findings import Finding, finding
 from ..messages import refuse_if_large, warn
-from ..numerics.arrays import Array, chunks
-from ..numerics.statespace import evolve, fit_state, observability
+from ..numerics.arrays import Array
+from ..numerics.statespace import evolve, fit_state, frequency_response, observability
 from ..solvers.subspace import square_root
 from .reports import PlainData
 from .result import Result, seal
@@ -265,11 +265,8 @@ class Plant(Result):
                 f"f must be real, and at most 1 / (2 dt) = {0.5 / self.dt:.6g}: samples say "
                 "nothing of higher frequencies. Give cycles per unit of time, not radians."
             )
-        z = np.exp(2j * np.pi * cycles.astype(float)).reshape(-1, 1, 1)
-        H = np.empty((len(z), *self.D.shape), complex)
-        for part in chunks(len(z), self.A.size):
-            H[part] = self.C @ np.linalg.solve(z[part] * np.eye(self.order) - self.A, self.B)
-        return (H + self.D).reshape(*cycles.shape, *self.D.shape)
+        H = frequency_response(self.A, self.B, self.C, self.D, cycles.astype(float).ravel())
+        return H.reshape(*cycles.shape, *self.D.shape)
 
     def to_scipy(self) -> Any:
         """Return the system for SciPy, whose inputs and outputs are measured from the offsets.

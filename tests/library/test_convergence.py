@@ -1,5 +1,7 @@
 """Orders of convergence, against operators and trajectories computed from A."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -110,14 +112,18 @@ def check_error_bar(data, truth, scheme):
     return true_error
 
 
-@pytest.mark.parametrize("name", "abcd")
+@cache
+def refined(name):
+    """Return the data and the true kernel of a case, at ever finer steps."""
+    case = mz.problems.rda(name)
+    records = [case.data(dt) for dt in 0.5 ** np.arange(1, 12 if name == "d" else 10)]
+    return [(data, case.true_K(data.t)) for data in records]
+
+
+@pytest.mark.parametrize("name", [*"abc", pytest.param("d", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("partial", [False, True])
 def test_kernel_error_on_the_test_cases(scheme, name, partial):
-    case, seen = mz.problems.rda(name), []
-    for dt in 0.5 ** np.arange(0, 12 if name == "d" else 10):
-        data = case.data(dt, partial=partial)
-        if data.steps >= 8:
-            seen.append(check_error_bar(data, case.true_K(data.t), scheme))
+    seen = [check_error_bar(d.to_partial() if partial else d, K, scheme) for d, K in refined(name)]
     assert min(seen) < 0.2 and max(seen) > 0.3
 
 

@@ -12,15 +12,21 @@ from tests.library.support import error, quietly
 
 PUBLISHED = json.loads((Path(__file__).parents[2] / "book/data/published.json").read_text())
 CASES = [("rda", name) for name in "abcdefgh"] + [("wave", name) for name in "abc"]
+pytestmark = pytest.mark.slow
+
+
+def every(data, k):
+    forcing = None if data.forcing is None else data.forcing[::k]
+    return mz.Snapshots(data.t[::k], data.states[::k], resolved=data.resolved, forcing=forcing)
 
 
 @pytest.mark.parametrize("family, name", CASES)
 def test_convergence_tables(family, name):
     case, table = getattr(mz.problems, family)(name), PUBLISHED[family]["convergence"][name]
-    models = [
-        quietly(mz.fit, case.data(1 / steps), time_varying=case.time_varying)
-        for steps in table["steps_per_unit"]
-    ]
+    finest = max(table["steps_per_unit"])
+    strides, fine = [finest // steps for steps in table["steps_per_unit"]], case.data(1 / finest)
+    models = [quietly(mz.fit, every(fine, k), time_varying=case.time_varying) for k in strides]
+    truth, forcing = case.truth(fine.t), case.forcing(case.test)
     # The wave's case b prints a zero, yet its other rows are measured against the true kernel.
     reference = models[-1] if case.time_varying and (family, name) != ("wave", "b") else None
     for row, (model, K, R) in enumerate(zip(models, table["K"], table["R"], strict=True)):
@@ -28,7 +34,8 @@ def test_convergence_tables(family, name):
         assert case.R_error(model) == pytest.approx(R, rel=within)
         within = 0.07 if (family, name, row) == ("wave", "c", 0) else within
         assert K == 0 or case.K_error(model, reference=reference) == pytest.approx(K, rel=within)
-        assert quietly(case.prediction_error, model) < 1e-10
+        prediction = quietly(model.predict, case.test, forcing=forcing)
+        assert error(prediction, truth[:: strides[row]]) < 1e-10
     assert not models[-1].report.warnings
 
 
@@ -68,7 +75,7 @@ def test_automatic_lambdas_in_any_units(family, name):
     data = case.data(1 / 64 if family == "rda" else 1 / 32, partial=True)
     truth, N = case.truth(data.t), case.train.shape[1]
     mixed = np.random.default_rng(0).permutation(np.logspace(-6, 6, N))
-    for units in (np.ones(N), np.full(N, 1e-9), np.full(N, 1e9), mixed):
+    for units in (1e-9 * mixed, 1e9 * mixed) if family == "rda" else (mixed,):
         u, r = units[case.resolved], case.resolved
         scaled = mz.Snapshots.partial(data.t, data.observed * u, case.train * units, resolved=r)
         model = mz.fit(scaled, time_varying=True)

@@ -258,5 +258,5 @@ def test_bad_input_is_refused():
     ]:
         with pytest.raises(ValueError, match=words):
             call()
-    with pytest.raises(TypeError, match="mz.Records"):
+    with pytest.raises(ValueError, match="mz.Records"):
         mz.fit_stationary(x, lags=5)

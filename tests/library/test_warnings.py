@@ -1,5 +1,7 @@
 """Doubtful results are flagged, and sound ones are not."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -34,8 +36,8 @@ def test_zero_lambdas_are_allowed_with_a_warning(name):
     [
         lambda: rda("e").data(1 / 64),
         lambda: rda("f").data(1 / 64, noise=1e-3),
-        lambda: rda("h").data(1 / 256),
-        lambda: wave("b").data(1 / 16),
+        cache(lambda: rda("h").data(1 / 256)),
+        cache(lambda: wave("b").data(1 / 16)),
         lambda: Toy().data(varying=True, forced=True),
     ],
 )
