@@ -42,6 +42,7 @@ parts:
       - file: book/writing-assignments
   - caption: Appendices
     chapters:
+      - file: book/guide
       - file: book/notation
       - file: book/api
       - file: book/reproducing
