@@ -46,7 +46,8 @@ def numbers(value: Any, name: str, axes: tuple[str, ...] = ()) -> Array:
     # An axis that only repeats its values is searched once.
     rows = np.atleast_1d(x[tuple(slice(None if stride else 1) for stride in x.strides)])
     for part in chunks(len(rows), rows[:1].size):
-        if not np.isfinite(rows[part]).all():
+        # A finite sum of squares clears the chunk, and is the quicker to find.
+        if not (np.isfinite(np.vdot(rows[part], rows[part])) or np.isfinite(rows[part]).all()):
             index = np.argwhere(~np.isfinite(rows[part]))[0]
             index[0] += part.start
             where = f"index {tuple(index.tolist())}"

@@ -38,9 +38,8 @@ def judge_kernel(
     found, error = doubt_rank(data, eq.F_KB), None
     wrong_form = any(code in WRONG_FORM for code, _ in earlier)
     if not found and not wrong_form and data.coordinates.N > data.coordinates.d:
-        refit = K is None or stand_in is None
         K = later_lags(data, eq.scheme) if K is None else K
-        error = kernel_error(K, data, eq, refit=refit)
+        error = kernel_error(K, data, eq, refit=not stand_in)
 
     wrong = error is not None and error.total > limits.KERNEL_ERROR
     by_noise = error is not None and wrong and error.noise > error.step / 2

@@ -77,15 +77,19 @@ class Convolution:
         # NumPy's transforms cost less per call than SciPy's, and most of ours are short.
         self.fft = np.fft.rfft if real else np.fft.fft
         self.ifft = np.fft.irfft if real else np.fft.ifft
+        self.dtype = float if real else complex
         self.rate = rate if rate * length > 3 else 0.0  # mild growth costs no digits
+        self.padded: dict[tuple[int, ...], Array] = {}
         self.spectrum = self.transform(F)
+        self.padded.clear()
 
     def transform(self, X: Array) -> Array:
-        padded = np.zeros((self.length, *X.shape[1:]), np.result_type(X, float))
-        padded[: len(X)] = X  # NumPy's own padding is slower
         if self.rate:
-            padded[: len(X)] *= np.exp(-self.rate * np.arange(len(X)))[:, None, None]
-        return self.fft(padded, axis=0)
+            X = X * np.exp(-self.rate * np.arange(len(X)))[:, None, None]
+        if X.shape not in self.padded:  # padding once is quicker than NumPy's doing it each time
+            self.padded[X.shape] = np.zeros((self.length, *X.shape[1:]), self.dtype)
+        self.padded[X.shape][: len(X)] = X
+        return self.fft(self.padded[X.shape], axis=0)
 
     def invert(self, spectrum: Array, start: int, stop: int) -> Array:
         Y = self.ifft(spectrum, self.length, axis=0)[start:stop]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..numerics.arrays import Array, column_scales, first_weighted
-from ..numerics.linalg import PseudoInverse, cutoff
+from ..numerics.linalg import PseudoInverse, add_rows, cutoff
 from ..numerics.volterra import Convolution
 from .equations import Equations
 
@@ -18,15 +18,16 @@ def memory_operator(S: Array, lags: int, w0: float, d: int) -> LinearOperator:
     and the sums are ``(steps, rows, d)``; both are flattened.
     """
     steps, rows, q = S.shape  # q is d, unless the same sum serves for B
+    w = first_weighted(np.ones((lags, q, d)), w0)
     with_S = Convolution(S, steps + lags - 1, real=np.isrealobj(S))
 
     def memory(x: Array) -> Array:
-        M = first_weighted(x.reshape(lags, q, d), w0)
+        M = w * x.reshape(lags, q, d)
         return with_S.apply(M, 0, steps).ravel()
 
     def correlate(y: Array) -> Array:
         Y = y.reshape(steps, rows, d)
-        return first_weighted(with_S.adjoint(Y, lags), w0).ravel()
+        return (w * with_S.adjoint(Y, lags)).ravel()
 
     shape = (steps * rows * d, lags * q * d)
     return LinearOperator(shape, matvec=memory, rmatvec=correlate, dtype=S.dtype)
@@ -83,18 +84,28 @@ def finite_memory(
             memory_operator(S, lags, w0, d), eq.Phi_tilde_0 @ basis, H, eq.scheme.b0
         )
 
-    def counted(x: Array) -> Array:  # LSQR has no callback, but makes one product per iteration
-        tick()
-        return F.matvec(x)
-
-    x, stop, iterations = np.zeros(F.shape[1]), 0, 0
-    if z.any():
-        watched = LinearOperator(F.shape, counted, F.rmatvec, dtype=F.dtype)
-        x, stop, iterations = lsqr(watched, z.ravel(), 0, tol, tol, conlim=0, iter_lim=limit)[:3]
+    x, stop, iterations = _lsqr(F, z.ravel(), limit, tol, tick)
     x_K, x_B = np.split(x, [lags * d * d])
     M = first_weighted(x_K.reshape(lags, d, d), w0) * units / units[:, None]
     unknowns = (M,) if eq.H is None else (M, x_B.reshape(steps, -1, d) * units, basis)
-    return unknowns, stop, int(iterations)
+    return unknowns, stop, iterations
+
+
+def _lsqr(
+    F: LinearOperator, z: Array, limit: int, tol: float, tick: Callable[[], None]
+) -> tuple[Array, int, int]:
+    """Run SciPy's LSQR, which has no callback, but makes one product with F in each iteration."""
+    if not z.any():
+        return np.zeros(F.shape[1]), 0, 0
+    product = F.matvec
+
+    def counted(x: Array) -> Array:
+        tick()
+        return product(x)
+
+    F.matvec = counted
+    x, stop, iterations, *_ = lsqr(F, z, atol=tol, btol=tol, conlim=0, iter_lim=limit)
+    return x, stop, int(iterations)
 
 
 def _rows_outside_B(F_B: PseudoInverse, S: Array) -> Array:
@@ -102,6 +113,6 @@ def _rows_outside_B(F_B: PseudoInverse, S: Array) -> Array:
 
     Projecting on them takes B out of the problem. For clean data there are only d of them.
     """
-    free = F_B.leftover(S).swapaxes(0, 1).reshape(S.shape[1], -1)
-    U, s, _ = np.linalg.svd(free, full_matrices=False)
-    return U[:, s > cutoff(0.0) * np.linalg.norm(S)].conj().T
+    free = F_B.leftover(S).mT.reshape(-1, S.shape[1])
+    _, s, Vh = np.linalg.svd(add_rows(free[:0], free), full_matrices=False)
+    return Vh[s > cutoff(0.0) * np.linalg.norm(S)].conj()
