@@ -11,8 +11,8 @@ from ..data import checks
 from ..data.records import Records, as_series, require_records
 from ..findings import Finding, finding
 from ..messages import refuse_if_large, warn
-from ..numerics.arrays import Array, chunks
-from ..numerics.statespace import evolve, fit_state, observability
+from ..numerics.arrays import Array
+from ..numerics.statespace import evolve, fit_state, frequency_response, observability
 from ..solvers.subspace import square_root
 from .reports import PlainData
 from .result import Result, seal
@@ -260,16 +260,12 @@ class Plant(Result):
             One matrix for each frequency.
         """
         cycles = checks.numbers(f, "f") * self.dt
-        if np.iscomplexobj(cycles) or np.any(np.abs(cycles) > (1 + limits.SAME_STEP) / 2):
-            raise ValueError(
-                f"f must be real, and at most 1 / (2 dt) = {0.5 / self.dt:.6g}: samples say "
-                "nothing of higher frequencies. Give cycles per unit of time, not radians."
-            )
-        z = np.exp(2j * np.pi * cycles.astype(float)).reshape(-1, 1, 1)
-        H = np.empty((len(z), *self.D.shape), complex)
-        for part in chunks(len(z), self.A.size):
-            H[part] = self.C @ np.linalg.solve(z[part] * np.eye(self.order) - self.A, self.B)
-        return (H + self.D).reshape(*cycles.shape, *self.D.shape)
+        if np.iscomplexobj(cycles):
+            raise ValueError("f must be real: give cycles per unit of time.")
+        if np.any(np.abs(cycles) > (1 + limits.SAME_STEP) / 2):
+            warn([finding("aliased-frequency", highest=0.5 / self.dt)])
+        H = frequency_response(self.A, self.B, self.C, self.D, np.ravel(cycles).astype(float))
+        return H.reshape(*cycles.shape, *self.D.shape)
 
     def to_scipy(self) -> Any:
         """Return the system for SciPy, whose inputs and outputs are measured from the offsets.

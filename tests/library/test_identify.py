@@ -97,6 +97,9 @@ def test_frequency_response_and_scipy(exact):
     (A, B, C, D), f = SYSTEM, np.array([0.0, 1.3, 5.0])
     truth = [C @ np.linalg.solve(z * np.eye(6) - A, B) + D for z in np.exp(2j * np.pi * f * 0.1)]
     assert_allclose(exact.frequency_response(f), truth, atol=1e-8)
+    with pytest.warns(mz.MZWarning) as caught:
+        exact.frequency_response(31.0)
+    assert caught[0].message.code == "aliased-frequency"
     t, y, _ = dlsim(exact.to_scipy(), U[:50] - exact.input_offset)
     assert t[1] == pytest.approx(0.1)
     assert_allclose(y + exact.output_offset, exact.predict(U[:50]), atol=1e-10)
@@ -247,7 +250,7 @@ def test_a_plant_of_format_2_still_opens():
         (lambda plant: plant.predict(U * [1, np.nan]), "fill the gaps"),
         (lambda plant: plant.predict(U, history=mz.Records(1, Y, inputs=U)), "dt=0.1"),
         (lambda plant: plant.predict(U, history=mz.Records(0.1, Y)), "2 inputs"),
-        (lambda plant: plant.frequency_response([31.0]), "not radians"),
+        (lambda plant: plant.frequency_response([1j]), "must be real"),
         (lambda plant: plant.memory(10**9), "fewer lags"),
         (lambda plant: identify(U[:300], Y[:300, [0, 0]]).memory(3), "fewer outputs"),
     ],
