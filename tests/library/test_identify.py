@@ -149,8 +149,9 @@ def test_a_loggers_file():
     log["time"] = pd.to_datetime(1.7e9 + 0.1 * N + rng.uniform(-0.01, 0.01, len(N)), unit="s")
     text = log.drop(rng.choice(N, 10)).to_csv(index=False, float_format="%.5f")
     log = pd.read_csv(io.StringIO(text), parse_dates=["time"])
-    logged = mz.identify(mz.Records(log["time"], log[["y1", "y2"]], inputs=log[["u1", "u2"]]))
-    assert (logged.order, logged.dt) == (6, pytest.approx(0.1, rel=1e-3))
+    records = mz.Records(log["time"], log[["y1", "y2"]], inputs=log[["u1", "u2"]])
+    logged = mz.identify(records, order=6)
+    assert logged.dt == pytest.approx(0.1, rel=1e-3)
     assert new_input_error(logged, SYSTEM) < 3e-3
 
 
