@@ -260,12 +260,11 @@ class Plant(Result):
             One matrix for each frequency.
         """
         cycles = checks.numbers(f, "f") * self.dt
-        if np.iscomplexobj(cycles) or np.any(np.abs(cycles) > (1 + limits.SAME_STEP) / 2):
-            raise ValueError(
-                f"f must be real, and at most 1 / (2 dt) = {0.5 / self.dt:.6g}: samples say "
-                "nothing of higher frequencies. Give cycles per unit of time, not radians."
-            )
-        H = frequency_response(self.A, self.B, self.C, self.D, cycles.astype(float).ravel())
+        if np.iscomplexobj(cycles):
+            raise ValueError("f must be real: give cycles per unit of time.")
+        if np.any(np.abs(cycles) > (1 + limits.SAME_STEP) / 2):
+            warn([finding("aliased-frequency", highest=0.5 / self.dt)])
+        H = frequency_response(self.A, self.B, self.C, self.D, np.ravel(cycles).astype(float))
         return H.reshape(*cycles.shape, *self.D.shape)
 
     def to_scipy(self) -> Any:
