@@ -29,40 +29,35 @@ class KernelError(NamedTuple):
         return float(np.hypot(self.step, self.noise))
 
 
-def later_lags(data: Snapshots, scheme: Scheme) -> Array:
-    """Return the K of the greedy march, with lag 0 left at zero."""
+def later_lags(data: Snapshots, scheme: Scheme, R: Array | None = None) -> Array:
+    """Return the K of the greedy march with lag 0 left at zero, given R if it varies."""
     eq = equations(data, scheme)
-    return absorb_lag_0(march_kernels(eq, eq.Z)[0], eq.dt)[1]
+    L = eq.Z if R is None else eq.without_R(R)
+    return absorb_lag_0(march_kernels(eq, L)[0], eq.dt)[1]
 
 
 @np.errstate(all="ignore")
-def kernel_error(K: Array, data: Snapshots, eq: Equations, *, refit: bool) -> KernelError | None:
-    """Estimate the error of a ``(steps, d, d)`` kernel; None if it is too faint to matter.
-
-    ``refit`` says that K is that of `later_lags`. Any other kernel is judged by its roughness,
-    which is enough to warn by, but not to report.
-    """
+def kernel_error(K: Array, R: Array | None, data: Snapshots, eq: Equations) -> KernelError | None:
+    """Estimate the error of the K of `later_lags`; None if it is too faint to matter."""
     units = eq.units / eq.units[:, None]  # so that no variable outweighs the others
     K, duration = K * units, data.steps * data.dt
     size = np.linalg.norm(K[1:])
-    if data.steps < 4:  # there is no kernel to look at, so look at the data
+    if data.steps > 1 and size / np.sqrt(data.steps) * duration**2 < limits.FAINT_KERNEL:
+        return None
+    if data.steps < limits.KERNEL_STEPS:  # enough to warn by: how far one step moves the data
         change = data.dt * np.linalg.norm(eq.Z / eq.units) / np.sqrt(len(units))
         return KernelError(float(change**2), 0.0)
-    if size / np.sqrt(data.steps) * duration**2 < limits.FAINT_KERNEL:
-        return None
 
-    if refit and data.steps >= limits.KERNEL_STEPS:
-        step, shrunk = _from_step(K, later_lags(at_twice_the_step(data), eq.scheme) * units, eq)
-        size *= shrunk
-    else:
-        step = float(np.linalg.norm(np.diff(K[1:], 2, axis=0))) / 3
-
+    R_coarse = None if R is None else eq.scheme.sample(R)[::2]
+    coarse = later_lags(at_twice_the_step(data), eq.scheme, R_coarse) * units
+    step, shrunk = _from_step(K, coarse, eq)
     noise = _second_difference_of_noise(data, eq)
     if data.cleaning or noise > 0.01 * step:
-        base = K if refit else later_lags(data, eq.scheme) * units
-        again = later_lags(_repeated(data, eq), eq.scheme) * units
-        noise = float(np.linalg.norm((again - base)[1:]))
-    return KernelError(*np.nan_to_num([step / size, noise / size], nan=np.inf).tolist())
+        again = later_lags(_repeated(data, eq), eq.scheme, R) * units
+        noise = float(np.linalg.norm((again - K)[1:]))
+    return KernelError(
+        *np.nan_to_num(np.array([step, noise]) / (size * shrunk), nan=np.inf).tolist()
+    )
 
 
 def misfit_to_B(K: Array, B: Array, units: Array) -> float | None:

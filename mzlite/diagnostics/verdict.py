@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..data.snapshots import Snapshots
 from ..findings import Finding, finding
-from ..numerics.arrays import Array
+from ..models.memory import Operators
 from ..solvers.equations import Equations
 from .kernel import KernelError, kernel_error, later_lags, misfit_to_B
 from .snapshots import doubt_errors, doubt_rank
@@ -25,21 +25,21 @@ def judge_kernel(
     data: Snapshots,
     eq: Equations,
     evidence: Evidence,
-    K: Array | None = None,
-    B: Array | None = None,
+    marched: Operators | None = None,
     stand_in: str | None = None,
 ) -> tuple[dict[str, Any], list[Finding]]:
     """Return the report's fields on the kernel, and all findings: causes first, then symptoms.
 
     ``stand_in`` says why the fit's kernel is not meant to be the true one, if it is not. Its step
-    and its data are still judged: on ``K`` or, without that, on the kernel of the greedy march.
+    and its data are still judged, on the greedy march; ``marched`` is its result, if at hand.
     """
     tests, earlier = list(evidence.tests), evidence.found
     found, error = doubt_rank(data, eq.F_KB), None
     wrong_form = any(code in WRONG_FORM for code, _ in earlier)
     if not found and not wrong_form and data.coordinates.N > data.coordinates.d:
-        K = later_lags(data, eq.scheme) if K is None else K
-        error = kernel_error(K, data, eq, refit=not stand_in)
+        K = marched.equation.K if marched else later_lags(data, eq.scheme)
+        R = marched.equation.R if marched and len(marched.equation.R) > 1 else None
+        error = kernel_error(K, R, data, eq)
 
     wrong = error is not None and error.total > limits.KERNEL_ERROR
     by_noise = error is not None and wrong and error.noise > error.step / 2
@@ -50,8 +50,8 @@ def judge_kernel(
 
     testable = not stand_in and all(code in COUNTED for code, _ in found + earlier)
     testable = testable and data.steps >= limits.KERNEL_STEPS
-    if testable and error and K is not None and B is not None:
-        if (misfit := misfit_to_B(K, B, eq.units)) is not None:
+    if testable and error and marched:
+        if (misfit := misfit_to_B(marched.equation.K, marched.B, eq.units)) is not None:
             tests.append("K against B")
             if misfit > limits.VISIBLE + limits.FORM_MARGIN * error.total:
                 found.append(finding("varying-A"))

@@ -72,8 +72,7 @@ def fit(
         tolerance = min(tolerance, max(limits.INTERPOLATION, amplified))
     found += doubt_replay(code, facts["replay_error"], facts["residual"], tolerance)
     stand_in = "with a varying R, the true kernel may depend on two times" if time_varying else None
-    K, B = operators.equation.K, operators.B
-    verdict, found = judge_kernel(data, eq, Evidence(tests, found), K, B, stand_in)
+    verdict, found = judge_kernel(data, eq, Evidence(tests, found), operators, stand_in)
 
     method = f"greedy march, {'partial' if data.states is None else 'full'} data"
     facts |= verdict | {"method": method, "time_varying": bool(time_varying)}

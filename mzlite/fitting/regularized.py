@@ -84,9 +84,7 @@ def fit_regularized(
     diverged = doubt_replay("diverged-regularized", facts["replay_error"], facts["residual"])
     found += diverged or doubt_growth_of_R(R, eq.units, data.dt)
     stand_in = "partial data does not tell a varying R from memory"
-    verdict, found = judge_kernel(
-        data, eq, Evidence(tests, found), operators.equation.K, stand_in=stand_in
-    )
+    verdict, found = judge_kernel(data, eq, Evidence(tests, found), stand_in=stand_in)
 
     method = "regularized march, partial data"
     facts |= verdict | lambdas | {"method": method, "time_varying": True}

@@ -47,9 +47,10 @@ def first_weighted(x: Array, weight: float) -> Array:
 
 def squares(F: Array) -> Array:
     """Return the sum of squares of each variable."""
+    if F.ndim == 2:
+        return np.einsum("ij,ij->j", F, F.conj()).real
     # Summing over the first axis first gives NumPy long rows to work on.
-    rows = F.reshape(len(F), math.prod(F.shape[1:]))
-    partial = np.einsum("ij,ij->j", rows, rows.conj()).real.reshape(F.shape[1:])
+    partial = squares(F.reshape(len(F), math.prod(F.shape[1:]))).reshape(F.shape[1:])
     return partial.sum(axis=tuple(range(F.ndim - 2)))
 
 
@@ -61,7 +62,8 @@ def rms(x: Array) -> Array:
 def column_scales(F: Array) -> Array:
     """Return the norm of each variable; one that is all zero gets the least of the others."""
     scale = np.sqrt(squares(F))
-    used = scale > 0
+    if (used := scale > 0).all():
+        return scale
     return np.where(used, scale, scale[used].min() if used.any() else 1.0)
 
 

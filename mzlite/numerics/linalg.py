@@ -73,11 +73,15 @@ class PseudoInverse:
 
 def least_squares(F: Array, Z: Array, precision: float = EPS) -> tuple[Array, int]:
     """Return ``PseudoInverse(F).solve(Z)`` and the rank, by QR, for an ``F`` used once."""
+    if not F.size:
+        return np.zeros((F.shape[1], Z.shape[1])), 0
     scale = column_scales(F)
-    X, _, rank, _ = scipy.linalg.lstsq(
-        F / scale, Z, cond=cutoff(precision), lapack_driver="gelsy", check_finite=False
-    )
-    return X / scale[:, None], int(rank)
+    # Marches call this once a step, and `scipy.linalg.lstsq` would double its cost.
+    gelsy = scipy.linalg.get_lapack_funcs("gelsy", (F, Z))
+    (m, n), work = F.shape, 64 * (2 * F.shape[1] + Z.shape[1] + 1)
+    right = Z if m >= n else np.pad(Z, ((0, n - m), (0, 0)))  # it must hold the solution too
+    _, X, _, rank, _ = gelsy(F / scale, right, np.zeros(n, np.int32), cutoff(precision), work)
+    return X[:n] / scale[:, None], int(rank)
 
 
 def add_rows(triangle: Array, rows: Array) -> Array:

@@ -47,10 +47,10 @@ def march(F: Array, Z: Array, solve: Solve) -> Array:
 def toeplitz(F: Array, steps: int) -> Array:
     """Return the ``(steps p, steps q)`` block lower-triangular matrix of ``(lags, p, q)`` F."""
     lags, p, q = F.shape
-    matrix = np.zeros((steps, p, steps, q), F.dtype)
-    for j in range(steps):
-        matrix[j : j + lags, :, j] = F[: steps - j]
-    return matrix.reshape(steps * p, steps * q)
+    blocks = np.concatenate([F, np.zeros((1, p, q))])  # the last stands for every lag not in F
+    lag = np.subtract.outer(np.arange(steps), np.arange(steps))
+    matrix = blocks[np.where((lag >= 0) & (lag < lags), lag, lags)]
+    return matrix.swapaxes(1, 2).reshape(steps * p, steps * q)
 
 
 def growth_rate(F: Array, length: int = 0) -> float:
