@@ -7,6 +7,7 @@ The names below, and those in the ``__all__`` of `mzlite.problems`, `mzlite.theo
 from . import datasets, problems, theory
 from .data.records import Records
 from .data.snapshots import Snapshots, stack
+from .fitting.closure import fit_closure
 from .fitting.denoise import denoise
 from .fitting.extrapolation import extrapolate_kernel, separate_R
 from .fitting.finite_memory import fit_finite_memory
@@ -16,6 +17,7 @@ from .fitting.realize import realize
 from .fitting.regularized import fit_regularized
 from .fitting.stationary import fit_stationary, invert_correlation
 from .messages import MZWarning
+from .models.closure import Closure, ClosureReport
 from .models.files import load
 from .models.model import Model
 from .models.plant import Plant, PlantMemory, PlantReport
@@ -29,6 +31,8 @@ from .problems.simulation import simulate
 __version__ = "0.1.0"
 
 __all__ = [
+    "Closure",
+    "ClosureReport",
     "MZWarning",
     "Model",
     "Plant",
@@ -46,6 +50,7 @@ __all__ = [
     "exact_model",
     "extrapolate_kernel",
     "fit",
+    "fit_closure",
     "fit_finite_memory",
     "fit_regularized",
     "fit_stationary",

@@ -302,3 +302,21 @@ IDENTIFYING = {
     ),
 }
 MESSAGES |= IDENTIFYING
+
+CLOSURES = {
+    "blow-up": (
+        "The closure blows up: a run from a training state is far outside the training range "
+        "after {steps} steps. Unless the system itself grows so, trust only short forecasts. Try "
+        "a larger ridge, other features or lags, or more varied records."
+    ),
+    "poor-closure": (
+        "Forecasts of up to {steps} steps miss held-out samples by {error:.2g} standard "
+        "deviations. Try more lags, a higher degree or cross=True. If the system is random or "
+        "the records are noisy, use mz.fit_stationary."
+    ),
+    "outside-range": (
+        "Trajectory {trajectory} leaves the training range of variable {variable} {when}. Nothing "
+        "was learned there, so the forecast may be wrong. Train on records that reach as far."
+    ),
+}
+MESSAGES |= CLOSURES

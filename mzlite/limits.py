@@ -95,3 +95,10 @@ HELD_OUT_MARGIN = 3  # times the training error; coloured noise alone can give 2
 POOR_FIT = 0.5  # an error at which a quarter of the output's variance is unexplained
 UNCERTAIN = 0.1  # standard error of a response; sound experiments give a few percent at most
 KERNEL_GROWTH = 10  # a memory that ends so much larger than it began will not fade
+
+# Closures; ranges are in widths of the training range
+
+TRAINING_RANGE = 0.1  # fresh runs of the same system pass the old extremes, but by less than this
+BLOW_UP = 1  # so far outside, a cubic is 27 times as large as anywhere that it was fitted
+POOR_FORECAST = 0.5  # standard deviations; always forecasting the mean scores 1
+LEAST_STEPS = 15  # with fewer, the held-out fifth is under three steps

@@ -88,6 +88,19 @@ def require_records(records: Any, name: str = "records") -> None:
         )
 
 
+def matching(given: Any, name: str, d: int, dt: float) -> Records:
+    """Return an array or records as `Records`, if they have a model's variables and step."""
+    records = given if isinstance(given, Records) else Records(dt, given)
+    width = records.values[0].shape[1]
+    if width != d or abs(records.dt / dt - 1) > limits.CLOCK_WANDER:
+        raise ValueError(
+            f"The model has d = {d} and dt = {dt:g}, but {name} has d = {width} and "
+            f"dt = {records.dt:g}. Give the same variables at the same step, with the axes "
+            "(time, variable) or (time, trajectory, variable)."
+        )
+    return records
+
+
 def as_series(value: Any, name: str) -> tuple[tuple[Array, ...], Form]:
     """Return a ``(time, variable)`` copy of each record in ``value``, and the form it had."""
     listed = _is_list_of_records(value)

@@ -15,10 +15,13 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from .. import limits
 from ..data import checks
 from ..data.coordinates import Coordinates, Span, make_coordinates
 from ..numerics.arrays import Array
 from ..numerics.schemes import get_scheme
+from ..solvers.closure import Monomials
+from .closure import Closure, ClosureReport, Terms
 from .memory import MemoryEquation, Operators
 from .model import Model
 from .plant import Dynamics, Plant, PlantReport
@@ -161,12 +164,65 @@ def _unpack_plant(file: Arrays) -> Plant:
     )
 
 
+def _pack_closure(closure: Closure) -> Arrays:
+    base, features = closure.terms.base, closure.terms.features
+    arrays: Arrays = {"needs_base": base is not None, "needs_features": True}
+    if isinstance(features, Monomials):
+        arrays |= {"needs_features": False, "mean": features.mean, "scale": features.scale}
+        arrays |= {"degree": features.degree, "cross": features.cross}
+    return arrays | {
+        "dt": closure.dt,
+        "W": closure.W,
+        "extent": closure.extent,
+        "probe": closure.probe,
+        "probe_terms": np.hstack(closure.terms(closure.probe)),
+        "report": _pack_report(closure.report),
+    }
+
+
+def _unpack_closure(file: Arrays) -> Closure:
+    probe, features = file["probe"], file["features"]
+    if features is None:
+        degree, cross = int(file["degree"]), bool(file["cross"])
+        features = Monomials(file["mean"], file["scale"], len(probe) - 1, degree, cross)
+    return Closure(
+        dt=float(file["dt"]),
+        W=file["W"],
+        terms=Terms(file["base"], features),
+        extent=file["extent"],
+        probe=probe,
+        report=_unpack_report(ClosureReport, file["report"]),
+    )
+
+
+def _require_functions(path: PathLike, file: Arrays, functions: Arrays) -> None:
+    """Raise unless just those functions were handed back that the file lacks."""
+    needed = [name for name in functions if np.any(file.get(f"needs_{name}"))]
+    if needed != [name for name, function in functions.items() if function is not None]:
+        call = ", ".join(["path", *(f"{name}={name}" for name in needed)])
+        raise ValueError(
+            f"{path} was fitted with {' and '.join(needed) or 'no function'} of your own, and a "
+            f"file holds no code. Open it with mz.load({call})."
+        )
+
+
+def _require_same_terms(path: PathLike, closure: Closure, saved: Array) -> None:
+    """Raise unless a closure's functions answer as they did when it was saved."""
+    terms, tolerance = np.hstack(closure.terms(closure.probe)), limits.NOISE * abs(saved).max(0)
+    if terms.shape != saved.shape or not (abs(terms - saved) <= tolerance).all():
+        raise ValueError(
+            f"The base or features handed back are not those with which {path} was fitted: they "
+            "give other values on its training samples. Pass the same functions, or fit again."
+        )
+
+
 # Each class is written as one kind, in the oldest version that holds it.
 WRITERS: dict[type, tuple[str, int, Callable[[Any], Arrays]]] = {
     Model: ("model", 1, _pack_model),
     Realization: ("realization", 1, _pack_realization),
     Process: ("process", 2, _pack_process),
     Plant: ("plant", 2, _pack_plant),
+    Closure: ("closure", 2, _pack_closure),
 }
 READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
     ("model", 1): _unpack_model,
@@ -174,6 +230,7 @@ READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
     ("realization", 1): _unpack_realization,
     ("process", 2): _unpack_process,
     ("plant", 2): _unpack_plant,
+    ("closure", 2): _unpack_closure,
 }
 ADDED_IN = {"span_forced": 2}  # arrays that are newer than their kind
 NEWEST_VERSION = max(version for _, version in READERS)
@@ -202,12 +259,14 @@ def save(result: Result, path: PathLike) -> None:
         draft.unlink(missing_ok=True)
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike, *, base: Callable | None = None, features: Callable | None = None) -> Any:
     """Open a file that ``save`` wrote. No code in the file is run.
 
     Parameters
     ----------
     path : str or path-like
+    base, features : callable, optional
+        For a `Closure` that was fitted with functions of your own, those same functions.
 
     Returns
     -------
@@ -217,7 +276,8 @@ def load(path: PathLike) -> Any:
     Raises
     ------
     ValueError
-        If the file is truncated, foreign, or of a newer format.
+        If the file is truncated, foreign, or of a newer format, or if the functions are not the
+        ones that it was saved with.
     """
     with open(path, "rb") as file:
         try:
@@ -236,10 +296,16 @@ def load(path: PathLike) -> Any:
             f"{path} has format version {version}, which is newer than this mzlite reads "
             f"(up to {NEWEST_VERSION}). Upgrade mzlite to open it."
         )
+    functions = {"base": base, "features": features}
+    _require_functions(path, arrays, functions)
     try:
-        return READERS[kind, version](arrays)
+        result: Any = READERS[kind, version](arrays | functions)
+        probed = arrays["probe_terms"] if isinstance(result, Closure) else None
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise ValueError(
             f"{path} is not a whole mzlite model file ({type(error).__name__}: {error}). "
             "Pass a file that save() wrote, or save it again."
         ) from error
+    if probed is not None:
+        _require_same_terms(path, result, probed)
+    return result

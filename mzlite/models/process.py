@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..data import checks
-from ..data.records import Form, Records
+from ..data.records import Form, Records, matching
 from ..messages import refuse_if_large
 from ..numerics.arrays import Array
 from ..solvers import autoregression, mori
@@ -177,12 +177,5 @@ class Process(Result):
 
     def _series(self, given: ArrayLike | Records, name: str) -> tuple[tuple[Array, ...], Form]:
         """Return each record as ``(time, d)``, and the form in which they came."""
-        records = given if isinstance(given, Records) else Records(self.dt, given)
-        d = records.values[0].shape[1]
-        if d != len(self.mean) or abs(records.dt / self.dt - 1) > limits.CLOCK_WANDER:
-            raise ValueError(
-                f"The process has d = {len(self.mean)} and dt = {self.dt:g}, but {name} has "
-                f"d = {d} and dt = {records.dt:g}. Give the same variables at the same step, with "
-                "the axes (time, variable) or (time, trajectory, variable)."
-            )
+        records = matching(given, name, len(self.mean), self.dt)
         return records.values, records.form
