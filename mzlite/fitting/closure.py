@@ -85,12 +85,8 @@ def fit_closure(
     count = monomials.count if features is None else terms(probe)[1].shape[1]
     _require_room(trial, count)
 
-    best = memoryless = _solve(trial, terms, ridges, as_progress(progress))
-    if lags:
-        present = Terms(base, replace(monomials, lags=0))
-        if features is not None:
-            present = Terms(base, lambda x: features(*(x.copy() for _ in range(lags + 1))))
-        memoryless = _solve(replace(trial, lags=0), present, ridges, silent)
+    best = _solve(trial, terms, ridges, as_progress(progress))
+    memoryless_error = _error_without_memory(trial, terms, ridges) if lags else best.error
 
     found = []
     if best.bounded_steps < trial.steps:
@@ -102,7 +98,7 @@ def fit_closure(
         features=count,
         ridge=best.ridge,
         held_out_error=best.error,
-        memoryless_error=memoryless.error,
+        memoryless_error=memoryless_error,
         bounded_steps=best.bounded_steps,
         **recorded(found),
     )
@@ -141,6 +137,21 @@ def _solve(trial: Trial, terms: Terms, ridges: Sequence[float], show: Progress) 
         if tried[-1].bounded_steps == trial.steps:
             return tried[-1]
     return tried[0]
+
+
+def _error_without_memory(trial: Trial, terms: Terms, ridges: Sequence[float]) -> float | None:
+    """Fit the same steps from the present sample alone, and return the held-out error."""
+    if isinstance(terms.features, Monomials):
+        present: Callable = replace(terms.features, lags=0)
+    else:
+
+        def present(x: Array) -> ArrayLike:
+            return terms.features(*(x.copy() for _ in range(trial.lags + 1)))
+
+    try:
+        return _solve(replace(trial, lags=0), Terms(terms.base, present), ridges, silent).error
+    except ValueError:  # the caller's features may divide by the difference of two lags
+        return None
 
 
 def _equations(trial: Trial, terms: Terms, rows: Array, show: Progress) -> Iterator[Array]:

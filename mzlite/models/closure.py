@@ -34,7 +34,7 @@ class ClosureReport(PlainData):
         fifth, so a fresh test is the better judge. Infinite if a forecast blew up.
     memoryless_error : float
         The same for ``lags=0``, on the same steps. The caller's ``features`` then gets ``x[n]``
-        for every lag.
+        for every lag; None if it is not finite there.
     bounded_steps : int
         For so many steps, trial runs from the training states all stayed near the training range.
     warnings, codes : tuple of str

@@ -48,7 +48,10 @@ class Monomials:
         """Return ``(trajectory, count)`` features of ``(trajectory, d)`` samples, newest first."""
         standard = [((x - self.mean) / self.scale).T for x in samples]
         entries = np.vstack([np.ones(len(samples[0])), *standard])
-        return math.prod(entries[column] for column in self.factors.T).T  # type: ignore[attr-defined]
+        products = entries[self.factors[:, 0]]
+        for places in self.factors.T[1:]:
+            products *= entries[places]
+        return products.T
 
 
 def windows(x: Array, rows: Array, lags: int) -> Array:
@@ -63,7 +66,7 @@ def compress(blocks: Iterable[Array]) -> Array:
     """
     triangle: list[Array] = []
     for block in blocks:
-        triangle = [np.linalg.qr(np.vstack([*triangle, block]), mode="r")]
+        triangle = [np.asarray(np.linalg.qr(np.vstack([*triangle, block]), mode="r"))]
     return triangle[0]
 
 

@@ -1,6 +1,5 @@
 """Closures: against maps that are known exactly, a dense solve, and fresh runs."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +7,10 @@ import pytest
 
 import mzlite as mz
 from tests.library import flows
+from tests.library.flows import codes
 
 HENON = flows.henon(np.random.default_rng(0), 400)
 FRESH = flows.henon(np.random.default_rng(1), 20)
-
-
-def codes(function, *args, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = function(*args, **options)
-    return result, [warning.message.code for warning in caught]
 
 
 def parabola(x):
@@ -97,6 +90,15 @@ def test_lorenz_is_forecast_and_keeps_its_spread():
     run = closure.forecast(pieces[:10], steps=1000)
     assert np.sqrt(np.mean((run[9] - pieces[-1]) ** 2)) < 0.25 * x.std()
     assert run.std() == pytest.approx(x.std(), rel=0.1)
+
+
+def test_features_that_need_distinct_lags_have_no_memoryless_error():
+    def features(now, before):
+        return before * (now - before) / (now - before)
+
+    closure = mz.fit_closure(mz.Records(1, HENON[:40]), lags=1, base=parabola, features=features)
+    assert closure.report.held_out_error < 1e-10
+    assert closure.report.memoryless_error is None
 
 
 def test_growth_is_kept_and_warned_of():
