@@ -1,6 +1,6 @@
 """Coordinates of the full state: resolved against hidden, and the span of the training data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ import scipy.linalg
 
 from .. import limits
 from ..findings import Finding, finding
-from ..numerics.arrays import Array, chunks, column_scales, double, frozen
-from ..numerics.linalg import PseudoInverse
+from ..numerics.arrays import EPS, Array, chunks, column_scales, double, frozen
+from ..numerics.linalg import PseudoInverse, cutoff, inverse
 from .checks import numbers
 
 
@@ -20,12 +20,16 @@ class Coordinates:
     ``resolved`` is ``(d,)`` indices or a ``(d, N)`` matrix C. For C, the hidden coordinates are
     along the last columns of the unitary ``I - V T V*`` of a QR factorization of C*, which is
     never formed: the ``(N, d)`` Householder vectors ``V`` and the ``(d, d)`` ``T`` stand for it.
+
+    The hidden part of a state ``u`` is ``u - lift C u``. With no ``lift``, it is the part that is
+    orthogonal to the rows of C.
     """
 
     resolved: Array
     N: int
     V: Array | None = None
     T: Array | None = None
+    lift: Array | None = None  # (N, d), with C lift = I
 
     @property
     def d(self) -> int:
@@ -37,12 +41,33 @@ class Coordinates:
 
     def hide(self, u: Array) -> Array:
         """Return the hidden coordinates of ``(..., N)`` states: ``(..., N - d)``."""
+        return self._complement(u if self.lift is None else u - self.observe(u) @ self.lift.T)
+
+    def hide_data(self, u: Array) -> Array:
+        """Do as `hide`, but give exact zeros for a state that lies on the lift.
+
+        Round-off is left there otherwise, and a solver would scale it up and take it for data.
+        """
+        if self.lift is None:
+            return self.hide(u)
+        size = replace(self, resolved=abs(self.resolved)).observe(abs(u)) @ abs(self.lift.T)
+        size = limits.OUTSIDE_SPAN * size + cutoff(EPS) * size.max(axis=-1, keepdims=True)
+        rest = u - self.observe(u) @ self.lift.T
+        return self._complement(rest) * (abs(rest) > size).any(axis=-1, keepdims=True)
+
+    def on_hidden(self, rows: Array) -> Array:
+        """Return how ``(..., N)`` rows of a matrix act on the hidden coordinates."""
+        return self._complement(rows.conj()).conj()
+
+    def _complement(self, u: Array) -> Array:
         if self.V is None or self.T is None:
             return np.delete(u, self.resolved, axis=-1)
         return u[..., self.d :] - (u @ self.V.conj() @ self.T.conj()) @ self.V[self.d :].T
 
     def directions(self) -> Array:
         """Return the ``(N, d)`` states that have one resolved coordinate 1 and all else 0."""
+        if self.lift is not None:
+            return self.lift
         if self.V is None:
             return (np.arange(self.N)[:, None] == self.resolved).astype(float)
         size = column_scales(self.resolved.T)
@@ -50,7 +75,7 @@ class Coordinates:
 
     def blocks(self, A: Array) -> tuple[Array, Array, Array, Array]:
         """Return R, R_tilde, U and U_tilde: the blocks of an ``(N, N)`` A in these coordinates."""
-        from_resolved, from_hidden = (A @ self.directions()).T, self.hide(A.conj()).conj().T
+        from_resolved, from_hidden = (A @ self.directions()).T, self.on_hidden(A).T
         return (
             self.observe(from_resolved).T,
             self.observe(from_hidden).T,
@@ -59,7 +84,29 @@ class Coordinates:
         )
 
 
-def make_coordinates(resolved: Any, N: int) -> Coordinates:
+def make_coordinates(resolved: Any, N: int, lift: Any = None) -> Coordinates:
+    """Read the arguments ``resolved`` and ``lift``."""
+    coordinates = _from_resolved(resolved, N)
+    if lift is None:
+        return coordinates
+    V, d = double(numbers(lift, "lift")), coordinates.d
+    if V.shape != (N, d):
+        raise ValueError(
+            f"lift must have shape ({N}, {d}), one full state in each column for each resolved "
+            f"variable, but has {V.shape}."
+        )
+    CV = coordinates.observe(V.T).T
+    size = replace(coordinates, resolved=abs(coordinates.resolved)).observe(abs(V.T)).T
+    if not (abs(CV - np.eye(d)) <= limits.LIFT * (size + limits.ROUND_OFF)).all():
+        raise ValueError(
+            f"The resolved part of lift must be the identity, but misses it by "
+            f"{abs(CV - np.eye(d)).max():.2g}. For modes V and a mass matrix M, pass lift=V and "
+            "resolved=np.linalg.solve(V.T @ M @ V, V.T @ M)."
+        )
+    return replace(coordinates, lift=frozen(V @ inverse(CV)))  # the identity, to the last digits
+
+
+def _from_resolved(resolved: Any, N: int) -> Coordinates:
     """Read a ``resolved`` argument: indices, one integer, a range, a mask, or a matrix."""
     if isinstance(resolved, slice):
         resolved = range(N)[resolved]

@@ -48,6 +48,12 @@ class Snapshots:
         range or a boolean mask), or a matrix ``C`` of outputs ``C @ u``.
     forcing : callable or array_like, optional
         A function of time that returns ``(N,)`` or ``(trajectory, N)``, or its samples on ``t``.
+    lift : (N, d) array_like, optional
+        Modes ``V`` with ``C @ V = I``. They choose the projection: the hidden part of ``u`` is
+        ``u - V @ C @ u``, and R is ``C @ A @ V``. By default the hidden part is orthogonal to the
+        rows of ``C``. For modes that are orthonormal under a mass matrix ``M``, pass
+        ``resolved=V.T @ M, lift=V``, and R is Galerkin's matrix. Then d independent runs that
+        start on the modes determine R and K, though not B or ``R_tilde``.
 
     Attributes
     ----------
@@ -75,11 +81,17 @@ class Snapshots:
     cleaning: Cleaning | None = None
 
     def __init__(
-        self, t: ArrayLike, states: ArrayLike, *, resolved: Any, forcing: Forcing = None
+        self,
+        t: ArrayLike,
+        states: ArrayLike,
+        *,
+        resolved: Any,
+        forcing: Forcing = None,
+        lift: ArrayLike | None = None,
     ) -> None:
         times = checks.uniform_times(t)
         u = checks.trajectories(states, "states", len(times))
-        coordinates = make_coordinates(resolved, u.shape[2])
+        coordinates = make_coordinates(resolved, u.shape[2], lift)
         refuse_if_large(u[..., 0].size * coordinates.d, "The resolved snapshots", FEWER)
         observed = np.empty(
             (*u.shape[:2], coordinates.d), np.result_type(u, coordinates.resolved, float)
@@ -105,12 +117,13 @@ class Snapshots:
         *,
         resolved: Any,
         forcing: Forcing = None,
+        lift: ArrayLike | None = None,
     ) -> Self:
         """Make partial data: the resolved variables at each time, and the full initial states.
 
         Parameters
         ----------
-        t, resolved, forcing
+        t, resolved, forcing, lift
             As for `Snapshots`.
         observed : (steps + 1, trajectory, d) array_like
             ``observed[0]`` must agree with ``initial`` to within the noise. The initial states
@@ -138,7 +151,7 @@ class Snapshots:
                 f"of shape {u0.shape}, has {len(u0)}. Their axes must be (time, trajectory, "
                 "variable) and (trajectory, variable)."
             )
-        coordinates = make_coordinates(resolved, u0.shape[1])
+        coordinates = make_coordinates(resolved, u0.shape[1], lift)
         if Phi.shape[2] != coordinates.d:
             raise ValueError(
                 f"observed has {Phi.shape[2]} variables along its last axis, but resolved names "
@@ -209,6 +222,21 @@ class Snapshots:
         shared = np.ones((len(self.initial), 1))
         return PseudoInverse(np.hstack([self.initial, shared]), self.precision)
 
+    @cached_property
+    def covers_lift(self) -> bool:
+        """Whether mixtures of the runs start on each mode of a lift, with nothing hidden forced.
+
+        B plays no part in those mixtures, so they determine R and K, however large N is.
+        """
+        coordinates = self.coordinates
+        if coordinates.lift is None:
+            return False
+        if self.forcing is not None and coordinates.hide_data(self.forcing).any():
+            return False
+        hidden = coordinates.hide_data(self.initial)
+        whole = PseudoInverse(np.hstack([self.observed[0], hidden]), self.precision)
+        return whole.rank == coordinates.d + PseudoInverse(hidden, self.precision).rank
+
     def to_partial(self) -> Self:
         """Return the same data without the hidden variables after the first time."""
         return changed(self, states=None)
@@ -242,9 +270,9 @@ def equations(data: Snapshots, scheme: Scheme, *, merge: bool = True) -> Equatio
     blocks = 2 * d**2 if data.forcing is None else min(count, N) * count + data.forcing[0].size / 4
     entries = data.steps * (6 * count * d + 6 * blocks) * data.observed.itemsize / 8
     refuse_if_large(entries, f"A fit of {data.steps} steps and {d} resolved variables", FEWER)
-    Phi, Phi_tilde_0, H = data.observed, data.coordinates.hide(data.initial), None
+    Phi, Phi_tilde_0, H = data.observed, data.coordinates.hide_data(data.initial), None
     if data.forcing is not None:
-        H = scheme.impulses(data.coordinates.hide(data.forcing), data.dt)
+        H = scheme.impulses(data.coordinates.hide_data(data.forcing), data.dt)
         H = H if H.any() else None
     elif merge and 0 < data.F_0.rank < min(data.initial.shape):
         # Dependent trajectories differ only by their errors, which must not pass for rank.

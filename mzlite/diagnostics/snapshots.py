@@ -16,6 +16,8 @@ from .residuals import relative_residual
 def doubt_rank(data: Snapshots, F_KB: PseudoInverse) -> list[Finding]:
     """Find that the matrix of each step does not determine the kernels."""
     rank, N = F_KB.rank, data.coordinates.N
+    if rank < N and data.covers_lift and F_KB.condition_number <= limits.ILL_CONDITIONED:
+        return []  # only B is left open, and a prediction that needs it warns
     if rank < N and data.forcing is not None and not data.initial.any():
         return [finding("from-rest", rank=rank, N=N)]
     if rank < N and data.F_0.rank < N:
@@ -51,8 +53,9 @@ def doubt_rank_collapse(data: Snapshots, scheme: Scheme, ranks: Array) -> list[F
     """Find that full data, of these ranks in each step, does not determine a varying R."""
     assert data.states is not None
     N = data.coordinates.N
-    if data.F_0.rank < N:  # which has its own finding
-        return []
+    if (rank := data.F_0.rank) < N:  # which has its own finding, unless a lift excuses it
+        few = finding("few-trajectories", rank=rank, count=len(data.initial), N=N)
+        return [few] if data.covers_lift else []
     sampled = (scheme.sample(double(data.states[n : n + 2]))[0] for n in spread(data.steps, 8))
     worst = max(PseudoInverse(F).condition_number for F in sampled)
     return [finding("rank-collapse")] if ranks.min() < N or worst > limits.RANK_COLLAPSE else []

@@ -16,13 +16,15 @@ from ..numerics.schemes import get_scheme
 from .simulation import square_matrix
 
 
-def exact_model(A: Any, t: ArrayLike, *, resolved: Any, scheme: str = "midpoint") -> Model:
+def exact_model(
+    A: Any, t: ArrayLike, *, resolved: Any, scheme: str = "midpoint", lift: ArrayLike | None = None
+) -> Model:
     r"""Return the model whose operators are the true ones of a constant ``A``.
 
     Parameters
     ----------
     A : (N, N) array_like or sparse matrix
-    t, resolved, scheme
+    t, resolved, scheme, lift
         As for `Model`.
 
     Returns
@@ -43,7 +45,7 @@ def exact_model(A: Any, t: ArrayLike, *, resolved: Any, scheme: str = "midpoint"
     times, theta, A = checks.uniform_times(t), get_scheme(scheme).theta, square_matrix(A)
     N, dt = A.shape[0], checks.time_step(times)
     refuse_if_large(10.0 * N**2, f"The exponential of {N} variables", "Fit partial data instead.")
-    coordinates = make_coordinates(resolved, N)
+    coordinates = make_coordinates(resolved, N, lift)
     entries = 3.0 * len(times) * coordinates.d * N
     refuse_if_large(entries, f"K and B at {len(times) - 1} steps", checks.FEWER)
     R, R_tilde, U, U_tilde = coordinates.blocks(checks.numbers(A, "A"))
