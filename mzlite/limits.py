@@ -18,6 +18,7 @@ COMMON_SHARE = 0.95  # of smooth errors that are the same in every trajectory, f
 FIRST_SAMPLE = 0.005  # a first observation may differ so much from its state: three digits
 DEVIATIONS = 6  # Gaussian noise does not stray so many standard deviations
 OUTSIDE_SPAN = 1e-6  # of an input; the least that survives forming it in double precision
+LIFT = 1e-4  # C V may miss the identity so much, as weak modes found from a Gram matrix do
 
 # Operators
 

@@ -115,5 +115,7 @@ def _repeated(data: Snapshots, eq: Equations) -> Snapshots:
     # The fit of K looks at d mixtures of the trajectories only, so each of them gets an error.
     d = data.coordinates.d
     mixtures = np.linalg.svd(eq.F_KB.first_rows(d), full_matrices=False)[2]
+    if mixtures.shape[1] < len(data.initial):  # dependent runs on a lift were merged
+        mixtures = mixtures @ data.F_0.U.conj().T
     errors = errors_like(data.observed, data.causes, data.precision, d)
     return changed(data, observed=data.observed + mixtures.conj().T @ errors)

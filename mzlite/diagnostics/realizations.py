@@ -117,6 +117,6 @@ def doubt_realization(reading: Reading, system: Candidate, tol: float) -> list[F
         found.append(finding("unstable-mode"))
     if hankel.order == len(hankel.s) < (reading.N or np.inf):
         found.append(finding("few-steps", order=hankel.order))
-    if reading.N and data.F_0.rank < N:
+    if reading.N and data.F_0.rank < N and not data.covers_lift:
         found.append(finding("narrow-span", rank=data.F_0.rank, N=N))
     return found

@@ -50,7 +50,8 @@ def judge_kernel(
 
     testable = not stand_in and all(code in COUNTED for code, _ in found + earlier)
     testable = testable and data.steps >= limits.KERNEL_STEPS
-    if testable and error and K is not None and B is not None:
+    modes_only = eq.F_KB.rank < data.coordinates.N and data.covers_lift  # B is then unknown
+    if testable and not modes_only and error and K is not None and B is not None:
         if (misfit := misfit_to_B(K, B, eq.units)) is not None:
             tests.append("K against B")
             if misfit > limits.VISIBLE + limits.FORM_MARGIN * error.total:
@@ -60,10 +61,12 @@ def judge_kernel(
     linearity = f"tested by {', '.join(tests)}" if tests else "unknown (no spare run)"
     facts = {
         "linearity": linearity,
-        "kernel_note": _why_unknown(data, error, tests, found, stand_in),
+        "kernel_note": _why_unknown(data, error, bool(tests) or modes_only, found, stand_in),
     }
     if error and not facts["kernel_note"]:
         counted = "denoising" if data.cleaning else "noise" if data.spare_runs else "rough noise"
+        if modes_only and not data.spare_runs:  # some kernel explains any d runs
+            counted += ", if the system is linear and constant"
         facts |= {"kernel_error": error.total, "kernel_note": f"counts the step and {counted}"}
     return facts, found
 
@@ -71,7 +74,7 @@ def judge_kernel(
 def _why_unknown(
     data: Snapshots,
     error: KernelError | None,
-    tests: list[str],
+    linear: bool,
     found: list[Finding],
     stand_in: str | None,
 ) -> Any:
@@ -84,4 +87,4 @@ def _why_unknown(
         return "the kernel is zero, or too faint to matter"
     if data.steps < limits.KERNEL_STEPS:
         return f"there are under {limits.KERNEL_STEPS} steps"
-    return None if tests else "nothing shows that the data is linear"
+    return None if linear else "nothing shows that the data is linear"

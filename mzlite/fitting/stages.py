@@ -62,7 +62,7 @@ def solve_R(data: Snapshots, scheme: Scheme, time_varying: bool, progress: Progr
         X, error = fit_constant_R(data.states, Z, scheme, data.precision, progress)
         X, residual = X[None], relative_residual(error, Z, data.observed, data.dt)
     rows = X.mT  # they act on the full state, in the user's coordinates
-    R, R_tilde = rows @ coordinates.directions(), coordinates.hide(rows.conj()).conj()
+    R, R_tilde = rows @ coordinates.directions(), coordinates.on_hidden(rows)
     return Markovian(R, R_tilde, residual, ranks)
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from .. import limits
 from ..data import checks
 from ..data.coordinates import Coordinates, Span, make_coordinates
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, frozen
 from ..numerics.schemes import get_scheme
 from ..solvers.closure import Monomials
 from .closure import Closure, ClosureReport, Terms
@@ -50,7 +50,7 @@ def _unpack_report(cls: type[AnyReport], text: Array) -> AnyReport:
 def _pack_coordinates(coordinates: Coordinates, span: Span | None) -> Arrays:
     arrays = {"resolved": coordinates.resolved, "N": coordinates.N}
     # The reflectors are saved, not recomputed: another LAPACK may choose other signs.
-    arrays |= {"split_V": coordinates.V, "split_T": coordinates.T}
+    arrays |= {"split_V": coordinates.V, "split_T": coordinates.T, "lift": coordinates.lift}
     if span:
         arrays |= {"span_basis": span.basis, "span_scale": span.scale}
         arrays |= {"span_tolerance": span.tolerance, "span_forced": span.forced}
@@ -61,6 +61,10 @@ def _unpack_coordinates(file: Arrays) -> tuple[Coordinates, Span | None]:
     coordinates, span = make_coordinates(file["resolved"], int(file["N"])), None
     if coordinates.V is not None:
         coordinates = replace(coordinates, V=file["split_V"], T=file["split_T"])
+    if "lift" in file:
+        coordinates = replace(
+            coordinates, lift=frozen(file["lift"].reshape(coordinates.N, coordinates.d))
+        )
     if "span_basis" in file:
         basis, scale, tolerance = file["span_basis"], file["span_scale"], file["span_tolerance"]
         span = Span(basis, scale, float(tolerance), file.get("span_forced"))
@@ -208,7 +212,7 @@ def _require_functions(path: PathLike, file: Arrays, functions: Arrays) -> None:
 
 def _require_same_terms(path: PathLike, closure: Closure, saved: Array) -> None:
     """Raise unless a closure's functions answer as they did when it was saved."""
-    terms, tolerance = np.hstack(closure.terms(closure.probe)), limits.NOISE * abs(saved).max(0)
+    terms, tolerance = np.hstack(closure.terms(closure.probe)), limits.VISIBLE * abs(saved).max(0)
     if terms.shape != saved.shape or not (abs(terms - saved) <= tolerance).all():
         raise ValueError(
             f"The base or features handed back are not those with which {path} was fitted: they "
@@ -228,11 +232,12 @@ READERS: dict[tuple[str, int], Callable[[Arrays], Result]] = {
     ("model", 1): _unpack_model,
     ("model", 2): _unpack_model,
     ("realization", 1): _unpack_realization,
+    ("realization", 2): _unpack_realization,
     ("process", 2): _unpack_process,
     ("plant", 2): _unpack_plant,
     ("closure", 2): _unpack_closure,
 }
-ADDED_IN = {"span_forced": 2}  # arrays that are newer than their kind
+ADDED_IN = {"span_forced": 2, "lift": 2}  # arrays that are newer than their kind
 NEWEST_VERSION = max(version for _, version in READERS)
 
 

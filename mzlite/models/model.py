@@ -43,6 +43,8 @@ class Model(Result):
     resolved : (d,) indices or (d, N) array_like
         As for `Snapshots`.
     scheme : {"midpoint", "backward-euler", "forward-euler"}
+    lift : (N, d) array_like, optional
+        As for `Snapshots`.
 
     Attributes
     ----------
@@ -69,6 +71,7 @@ class Model(Result):
         *,
         resolved: Any,
         scheme: str = "midpoint",
+        lift: ArrayLike | None = None,
     ) -> None:
         times = checks.uniform_times(t)
         R_, K_, B_ = (
@@ -80,7 +83,7 @@ class Model(Result):
             R_ = R_[None]
         elif R_.ndim == 3 and len(R_) == len(times) - 1 and (R_ == R_[0]).all():
             R_ = R_[:1].copy()
-        coordinates = make_coordinates(resolved, B_.shape[1] + B_.shape[2])
+        coordinates = make_coordinates(resolved, B_.shape[1] + B_.shape[2], lift)
         equation = MemoryEquation(R_, K_, checks.time_step(times), get_scheme(scheme))
         operators = Operators(equation, coordinates, B_)
         operators.check_shapes(len(times) - 1)
@@ -102,6 +105,10 @@ class Model(Result):
     @property
     def resolved(self) -> Array:
         return self.operators.coordinates.resolved
+
+    @property
+    def lift(self) -> Array | None:
+        return self.operators.coordinates.lift
 
     @property
     def operator_times(self) -> Array:
@@ -145,7 +152,8 @@ class Model(Result):
         resolved : (..., d) ndarray
         hidden : (..., N - d) ndarray
             What B acts on: the other variables in rising order or, for a matrix ``C``,
-            coordinates in an orthonormal basis of the complement of its rows.
+            coordinates in an orthonormal basis of the complement of its rows. With a ``lift``,
+            they are those of ``u - lift @ C @ u``.
         """
         u, coordinates = double(checks.numbers(states, "states")), self.operators.coordinates
         if u.shape[-1:] != (coordinates.N,):
