@@ -31,6 +31,7 @@ parts:
       - file: book/16-measured-data
       - file: book/17-projection
       - file: book/18-one-long-record
+      - file: book/19-closures
   - caption: Teaching
     chapters:
       - file: book/assignments/index
