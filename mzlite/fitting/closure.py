@@ -125,11 +125,14 @@ def _solve(trial: Trial, terms: Terms, ridges: Sequence[float], show: Progress) 
     everything = compress([training, *_equations(trial, terms, trial.rows[held], silent)])
     solutions = ridge_path(everything, d, ridges)
 
-    # A large ridge is bounded merely because it learns nothing, so it must keep half the digits
-    # that the best one gains over the base alone.
-    base_error = min(1.0, trial.error(terms, 0 * solutions[0]))
-    tolerated = max(2 * errors.min(), np.sqrt(errors.min() * base_error))
-    ranking = np.argsort(np.maximum(errors, 1.01 * errors.min()), kind="stable")  # ties: larger
+    # A large ridge is bounded merely because it learns nothing, so it must beat the base by far.
+    # And if an exact fit grows, so does the system.
+    tolerated = 2 * errors.min()
+    if errors.min() > limits.EXACT_CLOSURE:
+        base_error = min(1.0, trial.error(terms, 0 * solutions[0]))
+        tolerated = max(tolerated, limits.USEFUL_CLOSURE * base_error)
+    # Errors that agree to four digits are a tie, which the larger ridge wins.
+    ranking = np.argsort(np.maximum(errors, 1.0001 * errors.min()), kind="stable")
     tried = []
     for i in ranking[: np.sum(errors <= tolerated)]:
         bounded_steps = trial.bounded_steps(terms, solutions[i])

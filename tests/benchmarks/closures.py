@@ -42,7 +42,7 @@ def lorenz(seed, lags=5, samples=8000, dt=0.05, **options):
 
 def main(seeds=5):
     studies = [(burgers, options) for options in ({}, {"viscosity": 0.03}, {"d": 5})]
-    studies += [(lorenz, options) for options in ({}, {"lags": 4}, {"rho": 35}, {"samples": 4000})]
+    studies += [(lorenz, options) for options in ({}, {"lags": 4}, {"rho": 35}, {"dt": 0.025})]
     with warnings.catch_warnings(action="ignore", category=mz.MZWarning):
         for study, options in studies:
             for seed in range(seeds):
