@@ -102,4 +102,6 @@ KERNEL_GROWTH = 10  # a memory that ends so much larger than it began will not f
 TRAINING_RANGE = 0.1  # fresh runs of the same system pass the old extremes, but by less than this
 BLOW_UP = 1  # so far outside, a cubic is 27 times as large as anywhere that it was fitted
 POOR_FORECAST = 0.5  # standard deviations; always forecasting the mean scores 1
+USEFUL_CLOSURE = 0.25  # of the base's error; the ridges that tame Lorenz's system leave under 0.15
+EXACT_CLOSURE = 1e-6  # an error that only round-off, or a tight ODE solver, leaves
 LEAST_STEPS = 15  # with fewer, the held-out fifth is under three steps
