@@ -212,7 +212,10 @@ def _require_functions(path: PathLike, file: Arrays, functions: Arrays) -> None:
 
 def _require_same_terms(path: PathLike, closure: Closure, saved: Array) -> None:
     """Raise unless a closure's functions answer as they did when it was saved."""
-    terms, tolerance = np.hstack(closure.terms(closure.probe)), limits.VISIBLE * abs(saved).max(0)
+    terms, tolerance = (
+        np.hstack(closure.terms(closure.probe)),
+        limits.EXACT_CLOSURE * abs(saved).max(0),
+    )
     if terms.shape != saved.shape or not (abs(terms - saved) <= tolerance).all():
         raise ValueError(
             f"The base or features handed back are not those with which {path} was fitted: they "
