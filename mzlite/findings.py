@@ -219,8 +219,6 @@ PREDICTING = {
     ),
 }
 
-MESSAGES = FITTING | REALIZING | PREDICTING
-
 STATIONARY = {
     "drift": (
         "The mean or the variance drifts, or differs between records, so K may be wrong. Remove "
@@ -245,7 +243,6 @@ STATIONARY = {
         "variables, or a longer record."
     ),
 }
-MESSAGES |= STATIONARY
 
 IDENTIFYING = {
     "dependent-inputs": (
@@ -301,4 +298,30 @@ IDENTIFYING = {
         "K is small beside its standard errors: see K_std. Record for longer, or lower the order."
     ),
 }
-MESSAGES |= IDENTIFYING
+
+CLOSURES = {
+    "blow-up": (
+        "The closure blows up: a run from a training state is far outside the training range "
+        "after {steps} steps. Unless the system itself grows so, trust only short forecasts. Try "
+        "a larger ridge, other features or lags, or more varied records."
+    ),
+    "poor-closure": (
+        "Forecasts of up to {steps} steps miss held-out samples by {error:.2g} standard "
+        "deviations. Try more lags, a higher degree or cross=True. If the system is random or "
+        "the records are noisy, use mz.fit_stationary."
+    ),
+    "outside-range": (
+        "Trajectory {trajectory} leaves the training range of variable {variable} {when}. Nothing "
+        "was learned there, so the forecast may be wrong. Train on records that reach as far."
+    ),
+}
+
+GROUPS = {
+    "Fitting snapshots": FITTING,
+    "Realizations": REALIZING,
+    "Predicting": PREDICTING,
+    "Measured inputs and outputs": IDENTIFYING,
+    "Stationary records": STATIONARY,
+    "Closures": CLOSURES,
+}
+MESSAGES = {code: text for group in GROUPS.values() for code, text in group.items()}

@@ -18,6 +18,7 @@ COMMON_SHARE = 0.95  # of smooth errors that are the same in every trajectory, f
 FIRST_SAMPLE = 0.005  # a first observation may differ so much from its state: three digits
 DEVIATIONS = 6  # Gaussian noise does not stray so many standard deviations
 OUTSIDE_SPAN = 1e-6  # of an input; the least that survives forming it in double precision
+LIFT = 1e-4  # C V may miss the identity so much, as weak modes found from a Gram matrix do
 
 # Operators
 
@@ -95,3 +96,12 @@ HELD_OUT_MARGIN = 3  # times the training error; coloured noise alone can give 2
 POOR_FIT = 0.5  # an error at which a quarter of the output's variance is unexplained
 UNCERTAIN = 0.1  # standard error of a response; sound experiments give a few percent at most
 KERNEL_GROWTH = 10  # a memory that ends so much larger than it began will not fade
+
+# Closures; ranges are in widths of the training range
+
+TRAINING_RANGE = 0.1  # fresh runs of the same system pass the old extremes, but by less than this
+BLOW_UP = 1  # so far outside, a cubic is 27 times as large as anywhere that it was fitted
+POOR_FORECAST = 0.5  # standard deviations; always forecasting the mean scores 1
+USEFUL_CLOSURE = 0.25  # of the base's error; the ridges that tame Lorenz's system leave under 0.15
+EXACT_CLOSURE = 1e-6  # an error that only round-off, or a tight ODE solver, leaves
+LEAST_STEPS = 15  # with fewer, the held-out fifth is under three steps

@@ -10,7 +10,8 @@ from ..solvers.equations import Equations
 from .kernel import KernelError, kernel_error, later_lags, misfit_to_B
 from .snapshots import doubt_errors, doubt_rank
 
-WRONG_FORM = ("varying-R", "varying-A", "rank-collapse")  # no step or noise would mend these
+WRONG_FORM = ("varying-R", "varying-A", "rank-collapse")  # no step or cleaning would mend these
+NOT_LINEAR = ("varying-R", "varying-A", "offset", "nonlinear", "removed-signal")
 COUNTED = ("noise", "under-the-noise", "coarse-step")  # any other finding voids the estimate
 
 
@@ -33,48 +34,53 @@ def judge_kernel(
     ``stand_in`` says why the fit's kernel is not meant to be the true one, if it is not. Its step
     and its data are still judged, on the greedy march; ``marched`` is its result, if at hand.
     """
-    tests, earlier = list(evidence.tests), evidence.found
+    tests, earlier = evidence
     found, error = doubt_rank(data, eq.F_KB), None
-    wrong_form = any(code in WRONG_FORM for code, _ in earlier)
-    if not found and not wrong_form and data.coordinates.N > data.coordinates.d:
+    hidden = data.coordinates.N > data.coordinates.d
+    if hidden and not found and not any(code in WRONG_FORM for code, _ in earlier):
         K = marched.equation.K if marched else later_lags(data, eq.scheme)
         R = marched.equation.R if marched and len(marched.equation.R) > 1 else None
         error = kernel_error(K, R, data, eq)
+    found += _blame(data, error) + earlier
+    unknown = _why_unknown(data, error, found, stand_in)
 
-    wrong = error is not None and error.total > limits.KERNEL_ERROR
-    by_noise = error is not None and wrong and error.noise > error.step / 2
-    found += doubt_errors(data, harmful=by_noise)
-    if error and wrong and not by_noise:
-        size = f"is about {error.total:.0%}" if error.total < 1 else "may be 100% or more"
-        found.append(finding("coarse-step", size=size))
-
-    testable = not stand_in and all(code in COUNTED for code, _ in found + earlier)
-    testable = testable and data.steps >= limits.KERNEL_STEPS
-    if testable and error and marched:
+    # Runs that start on the modes of a lift give K but not B, and any d of them have some kernel.
+    modes_only = eq.F_KB.rank < data.coordinates.N
+    if error and marched and not unknown and not modes_only:
         if (misfit := misfit_to_B(marched.equation.K, marched.B, eq.units)) is not None:
-            tests.append("K against B")
+            tests = [*tests, "K against B"]
             if misfit > limits.VISIBLE + limits.FORM_MARGIN * error.total:
                 found.append(finding("varying-A"))
+                unknown = _why_unknown(data, error, found, stand_in)
 
-    found += earlier
-    linearity = f"tested by {', '.join(tests)}" if tests else "unknown (no spare run)"
-    facts = {
-        "linearity": linearity,
-        "kernel_note": _why_unknown(data, error, tests, found, stand_in),
-    }
-    if error and not facts["kernel_note"]:
-        counted = "denoising" if data.cleaning else "noise" if data.spare_runs else "rough noise"
-        facts |= {"kernel_error": error.total, "kernel_note": f"counts the step and {counted}"}
-    return facts, found
+    facts: dict[str, Any] = {"linearity": _linearity(tests, found)}
+    if error is None or unknown or not (tests or modes_only):
+        return facts | {"kernel_note": unknown or "nothing shows that the data is linear"}, found
+    counted = "denoising" if data.cleaning else "noise" if data.spare_runs else "rough noise"
+    proviso = "" if tests else ", if the system is linear and constant"
+    note = f"counts the step and {counted}{proviso}"
+    return facts | {"kernel_error": error.total, "kernel_note": note}, found
+
+
+def _blame(data: Snapshots, error: KernelError | None) -> list[Finding]:
+    """Name the errors in the data, and the step, as far as they are to blame."""
+    if error is None or error.total <= limits.KERNEL_ERROR:
+        return doubt_errors(data)
+    if error.noise > error.step / 2:  # noise also makes the fits at two steps differ
+        return doubt_errors(data, harmful=True)
+    size = f"is about {error.total:.0%}" if error.total < 1 else "may be 100% or more"
+    return [*doubt_errors(data), finding("coarse-step", size=size)]
+
+
+def _linearity(tests: list[str], found: list[Finding]) -> str:
+    if failed := [code for code, _ in found if code in NOT_LINEAR]:
+        return f"in doubt (see the warning {failed[0]})"
+    return f"tested by {', '.join(tests)}" if tests else "unknown (no spare run)"
 
 
 def _why_unknown(
-    data: Snapshots,
-    error: KernelError | None,
-    tests: list[str],
-    found: list[Finding],
-    stand_in: str | None,
-) -> Any:
+    data: Snapshots, error: KernelError | None, found: list[Finding], stand_in: str | None
+) -> str | None:
     """Return the reason that no estimate can be given, or None if one can."""
     if voiding := [code for code, _ in found if code not in COUNTED]:
         return f"see the warning {voiding[0]}"
@@ -84,4 +90,4 @@ def _why_unknown(
         return "the kernel is zero, or too faint to matter"
     if data.steps < limits.KERNEL_STEPS:
         return f"there are under {limits.KERNEL_STEPS} steps"
-    return None if tests else "nothing shows that the data is linear"
+    return None
