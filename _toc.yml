@@ -46,6 +46,7 @@ parts:
       - file: book/guide
       - file: book/notation
       - file: book/api
+      - file: book/files
       - file: book/reproducing
       - file: book/performance
       - file: book/references

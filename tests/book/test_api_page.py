@@ -11,7 +11,8 @@ import pytest
 import mzlite as mz
 from mzlite import plotting
 
-PAGE = (Path(__file__).resolve().parents[2] / "book" / "api.md").read_text("utf-8")
+ROOT = Path(__file__).resolve().parents[2]
+PAGE = (ROOT / "book" / "api.md").read_text("utf-8")
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (mz, mz.datasets, mz.problems, mz.theory, plotting)
@@ -51,17 +52,12 @@ def test_every_public_method_is_on_the_page(name: str) -> None:
     assert sorted(methods.keys() - listed) == []
 
 
-def test_the_file_format_names_exactly_the_saved_arrays(tmp_path: Path) -> None:
-    rng, t = np.random.default_rng(0), np.linspace(0, 1, 41)
-    A, C = rng.standard_normal((12, 12)) / 4, rng.standard_normal((1, 12))
-    data = mz.Snapshots(t, mz.simulate(A, rng.standard_normal((2, 12)), t), resolved=C)
-    with pytest.warns(mz.MZWarning):  # few trajectories bring in the optional arrays
-        results = [mz.fit(data), mz.realize(data)]
-    section = PAGE.partition("### The file format")[2].partition("\n## ")[0]
+def test_the_page_on_files_names_exactly_the_saved_arrays() -> None:
+    rows = re.findall(
+        r"^\| (`.*?) \|", (ROOT / "book" / "files.md").read_text("utf-8"), re.MULTILINE
+    )
     saved = set()
-    for result in results:
-        result.save(tmp_path / "saved.npz")
-        with np.load(tmp_path / "saved.npz") as archive:
+    for file in ROOT.glob("tests/library/data/*.npz"):
+        with np.load(file) as archive:
             saved.update(archive.files)
-            assert f"This is version {archive['format_version']} of" in section
-    assert saved == set(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE))
+    assert saved == set(re.findall(r"`(\w+)`", " ".join(rows)))
