@@ -4,7 +4,7 @@ import pytest
 
 from tools.course import sheet
 from tools.course.errors import CourseError
-from tools.course.results import Answer, Result
+from tools.course.results import Outcome, Result
 
 STUDENTS = ["Zoë", "=cmd", "007"]
 HEADER = "student_id,assignment,question,mark,comment\n"
@@ -36,7 +36,7 @@ def read(tmp_path):
 
 
 def results(text="An answer.", students=STUDENTS):
-    return [Result(s, "toy", answers=[Answer("why", "Why", 4, text)]) for s in students]
+    return [Result(s, "toy", answers=[Outcome("why", "Why", 4, text)]) for s in students]
 
 
 def values(table):

@@ -60,6 +60,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CourseError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+    except OSError as error:
+        remedy = "Check the path and its permissions, and close any program that has it open."
+        path = error.filename2 or error.filename
+        print(f"Error: Cannot use {path}: {error.strerror}. {remedy}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("Stopped, with nothing lost. Run the command again to finish.", file=sys.stderr)
         return 130
@@ -86,15 +91,9 @@ def _grade(options: argparse.Namespace) -> None:
         raise CourseError(f"--timeout is {options.timeout}. Give at least 1 second.")
     from .marking import grade  # nbgrader takes seconds to import
 
-    grade(
-        Path(options.submissions).expanduser(),
-        sources.discover(options.source),
-        options.output,
-        options.sheet,
-        timeout=options.timeout,
-        fresh=options.fresh,
-        say=lambda line: print(line.rstrip(), flush=True),
-    )
+    submissions, assignments = Path(options.submissions), sources.discover(options.source)
+    limits = {"timeout": options.timeout, "fresh": options.fresh}
+    grade(submissions.expanduser(), assignments, options.output, options.sheet, **limits)
 
 
 def _notebook(options: argparse.Namespace) -> Path:
@@ -112,7 +111,7 @@ def _from(options: argparse.Namespace) -> None:
     """Create or replace an assignment's source from plain text."""
     try:
         notebook = text.from_text(options.file.read_text("utf-8-sig"))
-    except (OSError, UnicodeError) as error:
+    except UnicodeError as error:
         raise CourseError(f"Cannot read {options.file} ({error}). Give a UTF-8 file.") from error
     sources.vet(notebook, _notebook(options))
     write(_notebook(options), nbformat.writes(notebook) + "\n")
@@ -120,5 +119,5 @@ def _from(options: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's encoding
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="replace", line_buffering=True)
     sys.exit(main())

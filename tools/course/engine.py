@@ -1,67 +1,51 @@
-"""nbgrader's preprocessors, run in memory: make a student notebook, and autograde one."""
+"""nbgrader's preprocessors, run in memory: make a student notebook, and run one."""
 
 import copy
 import functools
 import shutil
 import tempfile
+from pathlib import Path
 
-import nbformat
 from nbformat import NotebookNode
 from nbgrader import preprocessors as steps
 
 from .errors import CourseError
 from .execute import PersistentExecute
-from .sources import Assignment, cell_name, kind
+from .sources import Assignment
 
 STUB = "# YOUR CODE HERE\nraise NotImplementedError"
 
 
 @functools.cache
-def blank(assignment: Assignment) -> NotebookNode:
-    """Return the student version of `assignment`. Callers share it, and must not change it."""
-    return _apply(
-        assignment,
-        _with_tests(assignment),
-        steps.ClearHiddenTests(),
-        steps.ClearMarkScheme(),
-        steps.ComputeChecksums(),
-    )
-
-
-def autograde(assignment: Assignment, notebook: NotebookNode, timeout: int) -> NotebookNode:
-    """Return `notebook` with the hidden tests in it, after a run in a folder of its own."""
-    tests = {cell_name(c): c for c in _with_tests(assignment).cells if kind(c) == "test"}
-    cells = [tests.get(cell_name(cell), cell) for cell in notebook.cells]
-    notebook = nbformat.from_dict({**notebook, "cells": cells})
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for path in assignment.data_files:
-            shutil.copy(path, folder)
-        return _apply(assignment, notebook, PersistentExecute(timeout=timeout), folder=folder)
+def with_tests(assignment: Assignment) -> NotebookNode:
+    """Return `assignment` with hidden tests but no solutions. Callers must not change it."""
+    clear = steps.ClearSolutions(code_stub={"python": STUB})
+    order = [steps.InstantiateTests(), steps.LockCells(), clear, steps.ClearOutput()]
+    return _apply([*order, steps.CheckCellMetadata()], assignment.notebook, assignment.folder)
 
 
 @functools.cache
-def _with_tests(assignment: Assignment) -> NotebookNode:
-    return _apply(
-        assignment,
-        assignment.notebook,
-        steps.InstantiateTests(),
-        steps.LockCells(),
-        steps.ClearSolutions(code_stub={"python": STUB}),
-        steps.ClearOutput(),
-        steps.CheckCellMetadata(),
-    )
+def blank(assignment: Assignment) -> NotebookNode:
+    """Return the student version of `assignment`. Callers must not change it."""
+    order = [steps.ClearHiddenTests(), steps.ClearMarkScheme(), steps.ComputeChecksums()]
+    return _apply(order, with_tests(assignment), assignment.folder)
+
+
+def run(assignment: Assignment, notebook: NotebookNode, timeout: int) -> NotebookNode:
+    """Return `notebook` after a run in a folder of its own, beside the files of `assignment`."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for path in assignment.data_files:
+            shutil.copy(path, folder)
+        return _apply([PersistentExecute(timeout)], notebook, Path(folder))
 
 
 def _apply(
-    assignment: Assignment,
-    notebook: NotebookNode,
-    *preprocessors: steps.NbGraderPreprocessor,
-    folder: str = "",
+    order: list[steps.NbGraderPreprocessor], notebook: NotebookNode, folder: Path
 ) -> NotebookNode:
     notebook = copy.deepcopy(notebook)
     try:
-        for step in preprocessors:
-            step.preprocess(notebook, {"metadata": {"path": folder or str(assignment.folder)}})
+        for step in order:
+            step.preprocess(notebook, {"metadata": {"path": str(folder)}})
     except Exception as error:  # nbgrader's and the kernel's errors have no narrower base
-        raise CourseError(f"nbgrader failed on {assignment.name}: {error!r:.300}") from error
+        raise CourseError(f"nbgrader failed in {folder}: {error!r:.300}") from error
     return notebook

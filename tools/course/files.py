@@ -4,26 +4,18 @@ import hashlib
 import os
 from pathlib import Path
 
-from .errors import CourseError
-
 ROOT = Path(__file__).resolve().parents[2]
 
 
 def write(path: Path, content: str | bytes) -> None:
     """Replace `path` in one move, so that a failure leaves the old file whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(_encoded(content))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise CourseError(
-            f"Cannot write {path}: {error.strerror}. Close any program that has it open, "
-            "check that its folder is writable, and run the command again."
-        ) from error
+        partial.write_bytes(_encoded(content))
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def digest(*parts: str | bytes) -> str:

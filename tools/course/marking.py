@@ -1,11 +1,11 @@
 """The ``grade`` command: add submissions to the term's results, and write the reports."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from . import bundles, intake, reports, results, submission
 from .errors import CourseError
-from .results import Pair, Result
+from .results import ABSENT, Pair, Result
 from .sources import Assignment
 from .term import Term
 
@@ -18,7 +18,6 @@ def grade(
     *,
     timeout: int = 30,
     fresh: bool = False,
-    say: Callable[[str], None] = print,
 ) -> dict[Pair, Result]:
     """Mark `submissions`, and return all the results, those of earlier runs included.
 
@@ -34,8 +33,6 @@ def grade(
         The seconds that one cell may take.
     fresh : bool
         Run even the notebooks that have been run before.
-    say : callable
-        Receives the lines of progress.
     """
     for path in (output, sheet_path):
         if path.resolve().is_relative_to(submissions.resolve()):
@@ -52,26 +49,29 @@ def grade(
         )
     term = Term(output, sheet_path, assignments, kept, handed)
     for student, name in sorted({pair for pair in handed if pair[1]} | term.missing()):
-        claims, earlier = handed.get((student, name), []), kept.get((student, name))
+        claims, assignment = handed.get((student, name), []), assignments[name]
         if (student, name) in term.unseen and not any(claim.entry.content for claim in claims):
             continue
-        others, assignment = handed.get((student, ""), []), assignments[name]
-        choice = submission.choose(assignment, claims, others)
-        result, notice = submission.mark(student, assignment, choice, earlier, timeout, fresh)
-        term.add(result)
-        if claims or not earlier:
-            row = reports.totals(result, {})
-            say(f"{student}  {name}  code {row.auto_score:g}/{row.auto_max:g}  {row.notes}")
-        if notice:
-            say(f"Note: {notice}")
-
-    totals, notices = term.publish()
-    for notice in notices:
-        say(f"Note: {notice}")
-    say(f"\nMarks:    {output / 'marks.csv'}\nFeedback: {output / 'feedback'}")
-    if unmarked := sum(row.unmarked for row in totals):
-        say(
-            f"Written answers worth {unmarked:g} points await marks. Read them in "
-            f"{output / 'written'}, fill in {sheet_path}, and run this command again."
-        )
+        nothing = replace(results.summarize(student, assignment, []), notes=[ABSENT])
+        result = earlier = kept.get((student, name), nothing)
+        notebook, notes = submission.choose(assignment, claims, handed.get((student, ""), []))
+        try:
+            if notebook:
+                result = submission.mark(earlier, assignment, notebook, timeout, fresh)
+        except CourseError as error:
+            notebook, notes = None, [*notes, str(error)]
+        if earlier.versions and not notebook:
+            why = " ".join(notes or [ABSENT])
+            print(f"{student}  {name}  has an earlier result, which stands. This time: {why}")
+            continue
+        account = max((claim.account for claim in claims), default="") or earlier.account
+        notes = notes if notebook else notes or earlier.notes
+        term.add(result := replace(result, notes=notes, account=account))
+        if claims or earlier is nothing:
+            row = reports.totals(result)
+            print(f"{student}  {name}  code {row.auto_score:g}/{row.auto_max:g}  {row.notes}")
+        if earlier.versions[-1:] not in ([], result.versions[-1:]):
+            score = reports.totals(earlier).auto_score
+            print(f"Note: That replaces a notebook whose code earned {score:g}.")
+    term.publish()
     return kept

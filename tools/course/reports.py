@@ -10,7 +10,6 @@ import nbformat
 from . import table
 from .formulas import typeset
 from .results import RAISED, REASONS, Result, fence
-from .sheet import Item, Mark
 from .sources import WRITTEN, Assignment, cell_name, kind, points, regions, title
 
 PAGES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
@@ -32,13 +31,12 @@ class Totals(NamedTuple):
     notes: str
 
 
-def totals(result: Result, marks: dict[Item, Mark]) -> Totals:
+def totals(result: Result) -> Totals:
     """Add up one student's automatic and written marks."""
-    pair, cells = (result.student, result.assignment), result.tests + result.errors
-    given = [(answer, marks.get((*pair, answer.name), Mark())) for answer in result.answers]
+    cells, answers = result.tests + result.errors, result.answers
     auto, auto_max = sum(t.score for t in result.tests), sum(t.points for t in result.tests)
-    written, written_max = sum(m.value or 0 for _, m in given), sum(a.points for a, _ in given)
-    unmarked = sum(a.points for a, m in given if a.text and m.value is None)
+    written, written_max = sum(a.score or 0 for a in answers), sum(a.points for a in answers)
+    unmarked = sum(a.points for a in answers if a.text and a.score is None)
     lists = {
         "Stopped at the time limit": [c for c in cells if c.reason == REASONS["CellTimeoutError"]],
         "Python crashed or exited in": [c for c in cells if c.reason == REASONS["DeadKernelError"]],
@@ -46,9 +44,9 @@ def totals(result: Result, marks: dict[Item, Mark]) -> Totals:
         "Errors were raised in": [c for c in result.errors if c.reason.startswith(RAISED)],
     }
     notes = [f"{k}: {', '.join(c.name for c in found)}." for k, found in lists.items() if found]
-    notes += [f"{answer.name} changed since it was marked." for answer, m in given if m.changed]
+    notes += [f"{a.name} changed since it was marked." for a in answers if a.changed]
     sums = (auto + written, auto_max + written_max, auto, auto_max, written, written_max, unmarked)
-    return Totals(*pair, *sums, " ".join(result.notes + notes))
+    return Totals(result.student, result.assignment, *sums, " ".join(result.notes + notes))
 
 
 def read_marks(path: Path) -> list[Totals]:
@@ -66,12 +64,9 @@ def marks_table(rows: list[Totals]) -> str:
     return table.as_csv([Totals._fields, *sorted(body)])
 
 
-def feedback(result: Result, marks: dict[Item, Mark]) -> str:
+def feedback(result: Result) -> str:
     """Return a student's feedback, as one HTML page that needs no network."""
-    pair = (result.student, result.assignment)
-    given = [(answer, marks.get((*pair, answer.name), Mark())) for answer in result.answers]
-    page = PAGES.get_template("feedback.html")
-    return page.render(result=result, row=totals(result, marks), given=given)
+    return PAGES.get_template("feedback.html").render(result=result, row=totals(result))
 
 
 def reading_copy(assignment: Assignment, results: list[Result]) -> str:

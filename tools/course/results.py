@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from nbformat import NotebookNode
-from nbgrader.utils import determine_grade
 
 from . import names
 from .errors import CourseError
@@ -28,27 +27,33 @@ REASONS = {
 Pair = tuple[str, str]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
-    """How one cell ran: its id, what the student sees of it, and the `reason` if it failed."""
+    """What became of a test, a written answer or another cell.
+
+    Attributes
+    ----------
+    name, title : str
+        The cell's id, and what the student knows it by.
+    text, shown, images
+        A written answer as typed, and as the Markdown and pictures that the marker sees.
+    score : float or None
+        None until it is marked.
+    reason : str
+        Why the cell failed, or the marker's comment.
+    changed : bool
+        Whether the answer has changed since it was marked.
+    """
 
     name: str
     title: str
-    reason: str
-    score: float = 0
     points: float = 0
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A written answer or experiment: its `text`, if any, and the Markdown `shown` to a marker."""
-
-    name: str
-    title: str
-    points: float
     text: str = ""
     shown: str = ""
     images: dict[str, Any] = field(default_factory=dict)
+    score: float | None = None
+    reason: str = ""
+    changed: bool = False
 
 
 @dataclass
@@ -72,7 +77,7 @@ class Result:
     student: str
     assignment: str
     tests: list[Outcome] = field(default_factory=list)
-    answers: list[Answer] = field(default_factory=list)
+    answers: list[Outcome] = field(default_factory=list)
     errors: list[Outcome] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     account: str = ""
@@ -94,42 +99,36 @@ def load(folder: Path) -> dict[Pair, Result]:
             data = json.loads(path.read_bytes())
             if data.pop("format") != FORMAT:
                 raise ValueError("another version of the grader wrote it")
-            for key, part in (("tests", Outcome), ("answers", Answer), ("errors", Outcome)):
-                data[key] = [part(**item) for item in data[key]]
+            for key in ("tests", "answers", "errors"):
+                data[key] = [Outcome(**item) for item in data[key]]
             found[data["student"], data["assignment"]] = Result(**data)
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError) as error:
             remedy = "Remove it, and mark that submission again."
             raise CourseError(f"Cannot read {path} ({error}). {remedy}") from error
     return found
 
 
-def nothing(student: str, assignment: Assignment, notes: list[str]) -> Result:
-    """Return the result of a submission that could not be run."""
-    tests = [
-        Outcome(cell_name(c), title(c), "Not run.", 0, points(c)) for c in assignment.cells("test")
-    ]
-    answers = [Answer(cell_name(c), title(c), points(c)) for c in assignment.cells(*WRITTEN)]
-    return Result(student, assignment.name, tests, answers, notes=notes)
-
-
-def summarize(student: str, assignment: Assignment, executed: NotebookNode) -> Result:
-    """Turn what `engine.autograde` returns into a result that holds no hidden test."""
-    titles = {cell_name(cell): title(cell) for cell in assignment.notebook.cells}
+def summarize(student: str, assignment: Assignment, cells: list[NotebookNode]) -> Result:
+    """Turn the executed `cells`, or none, into a result that holds no hidden test."""
     hidden = [r for cell in assignment.cells("test") for r in regions(cell.source, "HIDDEN TESTS")]
     secret = {line.strip() for line in "\n".join(hidden).split("\n") if len(line.strip()) > 12}
+    reasons = {cell_name(cell): _reason(cell, secret) for cell in cells}
     result = Result(student, assignment.name)
-    for index, cell in enumerate(executed.cells):
-        name, outputs = cell_name(cell), cell.get("outputs", [])
-        errors = [output for output in outputs if output.output_type == "error"]
-        reason = _reason(errors[-1], secret) if errors else ""
-        # nbgrader's score is None for an answer that a person must mark, and 0 for a blank one.
-        score = determine_grade(cell)[0] if kind(cell) in ("test", *WRITTEN) else None
-        if kind(cell) == "test":
-            result.tests.append(Outcome(name, titles[name], reason, score, points(cell)))
-        elif reason and score is None:
-            result.errors.append(Outcome(name, label(executed.cells, index), reason))
-        if kind(cell) in WRITTEN:
-            result.answers.append(_answer(cell, titles[name], score is None, reason))
+    for slot in assignment.cells("test", *WRITTEN):
+        outcome = Outcome(cell_name(slot), title(slot), points(slot))
+        if kind(slot) == "test":  # it fails exactly when it raises: a warning costs nothing
+            outcome.reason = reasons.pop(outcome.name, "Not run.")
+            outcome.score = 0 if outcome.reason else outcome.points
+            result.tests.append(outcome)
+        else:
+            own = [cell for cell in cells if cell.metadata.get("answer") == outcome.name]
+            outcome.text = "\n\n".join(cell.source for cell in own)
+            shown = (_shown(cell, reasons[cell.id], outcome.images) for cell in own)
+            outcome.shown = "\n\n".join(shown)
+            result.answers.append(outcome)
+    for index, name in enumerate(map(cell_name, cells)):
+        if reasons.get(name):
+            result.errors.append(Outcome(name, label(cells, index), reason=reasons[name]))
     return result
 
 
@@ -139,22 +138,26 @@ def fence(code: str, language: str) -> str:
     return f"{ticks}{language}\n{code.rstrip()}\n{ticks}"
 
 
-def _answer(cell: NotebookNode, heading: str, is_answered: bool, reason: str) -> Answer:
-    text, remarks = cell.source if is_answered else "", cell.metadata.get("remarks", "")
-    shown, images = [text], dict(cell.metadata.get("images", {}))
-    if text and kind(cell) == "experiment":
-        printed = "".join(output.get("text", "") for output in cell.outputs) + reason
-        shown = [fence(text, "python"), fence(printed, "text") if printed else ""]
-        for number, output in enumerate(cell.outputs):
-            if picture := output.get("data", {}).get("image/png"):
-                images[f"figure-{number}.png"] = {"image/png": picture}
-                shown.append(f"![Figure](attachment:figure-{number}.png)")
-    markdown = "\n\n".join(filter(None, [*shown, remarks]))
-    return Answer(cell_name(cell), heading, points(cell), text + remarks, markdown, images)
+def _shown(cell: NotebookNode, reason: str, images: dict[str, Any]) -> str:
+    """Return `cell` and its output as Markdown, and add its pictures to `images`."""
+    images.update(cell.metadata.images)
+    if cell.cell_type == "markdown":
+        return str(cell.source)
+    printed = "".join(output.get("text", "") for output in cell.outputs) + reason
+    shown = [fence(cell.source, "python"), fence(printed, "text") if printed else ""]
+    for output in cell.outputs:
+        if picture := output.get("data", {}).get("image/png"):
+            images[name := f"figure-{len(images)}.png"] = {"image/png": picture}
+            shown.append(f"![Figure](attachment:{name})")
+    return "\n\n".join(shown)
 
 
-def _reason(error: NotebookNode, secret: set[str]) -> str:
-    """Word an error for the student. Its traceback would quote the hidden test, so is dropped."""
+def _reason(cell: NotebookNode, secret: set[str]) -> str:
+    """Word a cell's error, if any, for the student. Its traceback would quote the hidden test."""
+    errors = [output for output in cell.get("outputs", []) if output.output_type == "error"]
+    if not errors:
+        return ""
+    error = errors[-1]
     message = "" if any(line in error.evalue for line in secret) else error.evalue
     message = re.sub(r"\s+", " ", message).strip()[:MAX_REASON]
     if error.ename == "CheckError" and message:

@@ -65,7 +65,7 @@ class Sheet:
             raise CourseError(f"Mend {path} and run the command again; it is unchanged.{faults}")
 
     def update(self, results: Iterable[Result]) -> None:
-        """Add a row for each new written answer, flag marked answers that changed, and save."""
+        """Give each written answer its mark, or a new row; flag those that changed; and save."""
         rows, get, put = self._table.rows, self._table.get, self._table.put
         before = [list(row) for row in rows]
         for result in sorted(results, key=lambda result: (result.assignment, result.student)):
@@ -79,6 +79,7 @@ class Sheet:
                 differs = old.startswith(_seal(item)) and old != new
                 changed = mark.value is not None and (mark.changed or differs)
                 self.marks[item] = mark._replace(changed=changed)
+                answer.score, answer.reason, answer.changed = mark.value, mark.comment, changed
                 status = CHANGED if changed else "" if answer.text else BLANK
                 for column, value in (*zip(COLUMNS, item), ("status", status), ("key", new)):
                     put(row, column, value)

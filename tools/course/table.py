@@ -34,10 +34,7 @@ class Table:
 
 def read(path: Path, required: Sequence[str]) -> Table:
     """Read the table at `path`, finding its header and delimiter by the `required` columns."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise CourseError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CourseError(f"{path} is a workbook. Save it as CSV, under the same name.")
     text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""

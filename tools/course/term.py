@@ -71,14 +71,14 @@ class Term:
         self.kept[result.student, result.assignment] = result
         self.pairs.add((result.student, result.assignment))
 
-    def publish(self) -> tuple[list[reports.Totals], list[str]]:
-        """Bring the sheet and the reports up to date; return the totals, and things to check."""
+    def publish(self) -> None:
+        """Bring the sheet and the reports up to date; say what is left to do."""
         found = {pair: self.kept[pair] for pair in sorted(self.pairs & self.kept.keys())}
         sheet = self._sheet()  # it may have been edited meanwhile
         sheet.update(found.values())
         for (student, name), result in found.items():
             page = self.output / "feedback" / names.folder(student) / f"{name}.html"
-            write(page, reports.feedback(result, sheet.marks))
+            write(page, reports.feedback(result))
         waiting = self.unseen - found.keys()
         for name in {name for _, name in found} & self.assignments.keys():
             path = self.output / "written" / f"{name}.ipynb"
@@ -87,19 +87,23 @@ class Term:
                 write(spare, path.read_bytes())
             answers = [result for result in found.values() if result.assignment == name]
             write(path, reports.reading_copy(self.assignments[name], answers))
-        totals = [reports.totals(result, sheet.marks) for result in found.values()]
+        totals = [reports.totals(result) for result in found.values()]
         others = [row for pair, row in self._rows if pair not in found]
         write(self.output / "marks.csv", reports.marks_table([*totals, *others]))
 
-        notices = [
-            f"{student}'s answer to {name}, {question} changed since it was marked. The mark "
-            "stands; check it, then clear its status in the sheet."
-            for (student, name, question), mark in sheet.marks.items()
-            if mark.changed
-        ]
-        notices += [
-            f"Some work for {name} has no saved result here, so its totals are not brought up to "
-            "date from the sheet. To do that, mark those submissions again."
-            for name in sorted({name for _, name in waiting})
-        ]
-        return totals, notices
+        for student, name, question in (item for item, mark in sheet.marks.items() if mark.changed):
+            print(
+                f"Note: {student}'s answer to {name}, {question} changed since it was marked. "
+                "The mark stands; check it, then clear its status in the sheet."
+            )
+        for name in sorted({name for _, name in waiting}):
+            print(
+                f"Note: Some work for {name} has no saved result here, so its totals are not "
+                "brought up to date from the sheet. To do that, mark those submissions again."
+            )
+        print(f"\nMarks:    {self.output / 'marks.csv'}\nFeedback: {self.output / 'feedback'}")
+        if unmarked := sum(row.unmarked for row in totals):
+            print(
+                f"Written answers worth {unmarked:g} points await marks. Read them in "
+                f"{self.output / 'written'}, fill in {sheet.path}, and run this command again."
+            )

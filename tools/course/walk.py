@@ -3,14 +3,12 @@
 import contextlib
 import io
 import re
-import stat
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from .errors import CourseError
 
@@ -20,6 +18,7 @@ LITTER = re.compile(r"\..*|__MACOSX|__pycache__|Thumbs\.db|desktop\.ini")
 UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 Parts = tuple[str, ...]
+Place = Path | zipfile.Path
 
 
 class Entry(NamedTuple):
@@ -39,61 +38,49 @@ def walk(path: Path) -> list[Entry]:
     return list(_walk((_clean(path.resolve().name),), path, 0))
 
 
-def _walk(top: Parts, place: Path | IO[bytes], nesting: int) -> Iterator[Entry]:
-    is_folder = isinstance(place, Path) and place.is_dir()
-    for names, mode, opener in _listed(place) if is_folder else _zipped(place, top[-1], nesting):
-        if not names or any(map(LITTER.fullmatch, names)):
-            continue
-        here, is_zip = (*top, *map(_clean, names)), names[-1].lower().endswith(".zip")
-        parts = (*here, "") if is_zip or stat.S_ISDIR(mode) else here
+def _walk(top: Parts, place: Place, nesting: int) -> Iterator[Entry]:
+    if not place.is_dir():
+        place, nesting = _unzipped(place, nesting), nesting + 1
+    for path in sorted((p for p in place.iterdir() if not LITTER.fullmatch(p.name)), key=str):
+        here = (*top, _clean(path.name))
+        parts = (*here, "") if path.is_dir() or path.name.lower().endswith(".zip") else here
         try:
-            if stat.S_ISLNK(mode):
+            if isinstance(path, Path) and path.is_symlink():
                 yield Entry(parts, fault="it is a link, and links are not followed")
-            elif stat.S_ISDIR(mode) or (is_zip and is_folder):  # a download may be of any size
-                inside = _walk(here, place / names[0], nesting) if is_folder else ()
-                yield from [Entry(parts), *inside]
-            elif is_zip or ".ipynb" in names[-1].lower():  # browsers may add .txt or .json
-                with opener() as stream:
-                    content = stream.read(MAX_BYTES + 1)
-                if len(content) > MAX_BYTES:
-                    yield Entry(parts, fault=f"it is larger than {MAX_BYTES // 10**6} MB")
-                elif is_zip:
-                    yield from [Entry(parts), *_walk(here, io.BytesIO(content), nesting + 1)]
-                else:
-                    yield Entry(parts, content)
-            else:
-                yield Entry(parts)
+            elif parts != here:
+                yield from [Entry(parts), *_walk(here, path, nesting)]
+            else:  # browsers may add .txt or .json to a notebook's name
+                yield Entry(parts, _read(path) if ".ipynb" in path.name.lower() else None)
         except CourseError as error:
             yield Entry(parts, fault=str(error).rstrip("."))
         except UNREADABLE:
             yield Entry(parts, fault="it is damaged, or needs a password or a permission")
 
 
-Member = tuple[list[str], int, Callable[[], IO[bytes]]]  # its path, its mode, and how to open it
+def _read(path: Place) -> bytes:
+    with path.open("rb") as stream:
+        if len(content := stream.read(MAX_BYTES + 1)) > MAX_BYTES:
+            raise CourseError(f"it is larger than {MAX_BYTES // 10**6} MB")
+    return content
 
 
-def _listed(folder: Path) -> Iterator[Member]:
-    for path in sorted(folder.iterdir()):
-        yield [path.name], path.lstat().st_mode, partial(path.open, "rb")
-
-
-def _zipped(file: Path | IO[bytes], name: str, nesting: int) -> Iterator[Member]:
+def _unzipped(path: Place, nesting: int) -> zipfile.Path:
     if nesting >= MAX_NESTING:
-        raise CourseError(f"{name} is a zip inside too many others. Unpack it first.")
-    try:
-        archive = zipfile.ZipFile(file)
-    except UNREADABLE as error:
-        raise CourseError(f"{name} is not a readable zip file. Zip the folder again.") from error
-    with archive:
-        for member in archive.infolist():
-            path = member.filename.replace("\\", "/")
-            with contextlib.suppress(UnicodeError):  # macOS writes UTF-8 without saying so
-                path = path if member.flag_bits & 0x800 else path.encode("cp437").decode()
-            if ".." in path.split("/") or re.match("/|[A-Za-z]:", path):
-                raise CourseError(f"{name} is refused: '{path}' leads outside it. Zip it again.")
-            mode = stat.S_IFDIR if path.endswith("/") else member.external_attr >> 16
-            names = [part for part in path.split("/") if part.strip() not in ("", ".")]
-            yield names, mode, partial(archive.open, member)
+        raise CourseError(f"{path.name} is a zip inside too many others. Unpack it first.")
+    file = io.BytesIO(_read(path)) if nesting else path  # a download may be of any size
+    if not zipfile.is_zipfile(file):
+        raise CourseError(f"{path.name} is not a readable zip file. Zip the folder again.")
+    archive = zipfile.ZipFile(file)
+    for member in archive.infolist():
+        name = member.filename.replace("\\", "/")
+        with contextlib.suppress(UnicodeError):  # macOS writes UTF-8 without saying so
+            name = name if member.flag_bits & 0x800 else name.encode("cp437").decode()
+        if ".." in name.split("/") or re.match("/|[A-Za-z]:", name):
+            raise CourseError(f"{path.name} is refused: '{name}' leads outside it. Zip it again.")
+        member.filename = re.sub(r"^(\./)+|(?<=/)(\.?/)+", "", name) or "./"
+        archive.NameToInfo[member.filename] = member
+    archive.filename = path.name
+    return zipfile.Path(archive)
 
 
 def _clean(name: str) -> str:
