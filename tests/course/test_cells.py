@@ -64,6 +64,13 @@ def test_code_in_cells_of_the_students_own_counts(desk, notebook):
     assert "onemore" in shown(desk)[1].source
 
 
+def test_an_error_beside_an_experiment_does_not_stop_it(desk, notebook):
+    notebook.cells.insert(at(notebook, "trial"), new_code_cell("1 / 0"))
+    marked(desk, notebook)
+    assert "ZeroDivisionError" in shown(desk)[1].source
+    assert "a model trial\n```" in shown(desk)[1].source
+
+
 @pytest.mark.parametrize("metadata", ["kept", "stripped"])
 def test_an_import_added_to_a_locked_cell_is_noted_and_costs_nothing(desk, notebook, metadata):
     notebook.cells[at(notebook, "setup")].source += "\nfrom operator import add\nmath = None"

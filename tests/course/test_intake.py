@@ -69,6 +69,11 @@ def test_names_as_windows_and_macos_write_them(tmp_path):
     assert notebooks(tmp_path / "class.zip") == {"ana": ["1"], "Zoë": ["2"]}
 
 
+def test_dots_and_doubled_slashes_in_a_zip_make_no_student(tmp_path):
+    path = download(tmp_path / "class.zip", {"./": "", f"./{ANA}": "1", "bo//./b.ipynb": "2"})
+    assert notebooks(path) == {"ana": ["1"], "bo": ["2"]}
+
+
 def test_a_bad_zip_from_one_student_spoils_nothing_else(tmp_path):
     (tmp_path / "ana.zip").write_bytes(zipped({ANA: "1"}))
     (tmp_path / "bo").mkdir()

@@ -308,3 +308,20 @@ def test_notebooks_of_another_course_replace_nobodys_work(term, work):
     members = {"ana_1_20_essay.ipynb": essay, "bo_2_21_week1.ipynb": work("week1")}
     assert term.grade(submissions=download(term.root / "essays.zip", members)) == 0
     assert term.scores() == {("ana_1", "week1"): 2, ("bo_2", "week1"): 2}
+
+
+def test_an_older_canvas_download_replaces_nothing(term, work, capsys):
+    new = download(term.root / "new.zip", {"li_LATE_1_20_week1.ipynb": work("week1")})
+    old = download(term.root / "old.zip", {"li_1_10_week1.ipynb": work("week1", right=False)})
+    assert term.grade(submissions=new) == term.grade(submissions=old) == 0
+    assert term.scores() == {("li_1", "week1"): 2}
+    assert "li_1  week1  has an earlier result, which stands" in capsys.readouterr().out
+    assert term.grade("--fresh", submissions=old) == 0
+    assert term.scores() == {("li_1", "week1"): 0}
+
+
+def test_a_sheet_that_cannot_be_opened_is_named(term, work, capsys):
+    hand_in(term.inbox, "ana", "week1", work("week1"))
+    term.sheet.mkdir(parents=True)
+    assert term.grade() == 1
+    assert f"Cannot use {term.sheet}" in capsys.readouterr().err

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from . import names, repair
 from .errors import CourseError
-from .intake import LAYOUT, Claim, named
+from .intake import Claim, named
 from .results import Pair, Result
 from .sources import Assignment
 
@@ -77,11 +77,11 @@ def _of_one_person(pair: Pair, bundle: list[Claim], earlier: Result | None) -> l
         newest = max(work, key=lambda claim: claim.upload).root
         return [claim for claim in bundle if claim.root == newest]
     places = {(claim.root, claim.account) for claim in work}
-    if len(places) > 1 and len({claim.entry.content for claim in work}) > 1:
-        remedy = "Remove the one that no longer counts, or rename one if they are two people."
-    elif len({aside(claim, name) for claim in work if not claim.account} - {()}) > 1:
-        remedy = f"If {student} is a class, mark that folder by itself; if not, keep one. {LAYOUT}"
-    else:
-        return bundle
-    lines = "".join(f"\n  {'/'.join(claim.entry.parts)}" for claim in work)
-    raise CourseError(f"Each of these would be {student}'s {name}. {remedy}{lines}")
+    is_twice = len(places) > 1 and len({claim.entry.content for claim in work}) > 1
+    if is_twice or len({aside(claim, name) for claim in work if not claim.account} - {()}) > 1:
+        raise CourseError(
+            f"Each of these would be {student}'s {name}. If {student} is a class, mark that "
+            "folder by itself; if two people, rename one; or else remove what no longer counts."
+            + "".join(f"\n  {'/'.join(claim.entry.parts)}" for claim in work)
+        )
+    return bundle

@@ -1,11 +1,10 @@
 """The ``grade`` command: add submissions to the term's results, and write the reports."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from . import bundles, intake, reports, results, submission
+from . import bundles, intake, results, submission
 from .errors import CourseError
-from .results import ABSENT, Pair, Result
+from .results import Pair, Result
 from .sources import Assignment
 from .term import Term
 
@@ -48,30 +47,12 @@ def grade(
             "For a private variant, give --source."
         )
     term = Term(output, sheet_path, assignments, kept, handed)
-    for student, name in sorted({pair for pair in handed if pair[1]} | term.missing()):
-        claims, assignment = handed.get((student, name), []), assignments[name]
-        if (student, name) in term.unseen and not any(claim.entry.content for claim in claims):
-            continue
-        nothing = replace(results.summarize(student, assignment, []), notes=[ABSENT])
-        result = earlier = kept.get((student, name), nothing)
-        notebook, notes = submission.choose(assignment, claims, handed.get((student, ""), []))
-        try:
-            if notebook:
-                result = submission.mark(earlier, assignment, notebook, timeout, fresh)
-        except CourseError as error:
-            notebook, notes = None, [*notes, str(error)]
-        if earlier.versions and not notebook:
-            why = " ".join(notes or [ABSENT])
-            print(f"{student}  {name}  has an earlier result, which stands. This time: {why}")
-            continue
-        account = max((claim.account for claim in claims), default="") or earlier.account
-        notes = notes if notebook else notes or earlier.notes
-        term.add(result := replace(result, notes=notes, account=account))
-        if claims or earlier is nothing:
-            row = reports.totals(result)
-            print(f"{student}  {name}  code {row.auto_score:g}/{row.auto_max:g}  {row.notes}")
-        if earlier.versions[-1:] not in ([], result.versions[-1:]):
-            score = reports.totals(earlier).auto_score
-            print(f"Note: That replaces a notebook whose code earned {score:g}.")
+    for pair in term.due:
+        student, assignment, claims = pair[0], assignments[pair[1]], handed.get(pair, [])
+        if pair not in term.unseen or any(claim.entry.content for claim in claims):
+            earlier = kept.get(pair) or results.summarize(student, assignment, [])
+            others = handed.get((student, ""), [])
+            kept[pair] = submission.mark(earlier, assignment, claims, others, timeout, fresh)
+            results.save(kept[pair], output / "results")  # at once, in case of an interruption
     term.publish()
     return kept

@@ -1,6 +1,7 @@
 """Write the student notebooks, and their pages on the site."""
 
 import copy
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -40,6 +41,8 @@ def release(assignments: dict[str, Assignment], output: Path, pages: Path | None
         raise CourseError(f"{output} holds the sources. Give --output another folder.")
     notebooks = {name: copy.deepcopy(engine.blank(a)) for name, a in assignments.items()}
     downloads = []
+    for page in sorted(pages.glob("*.ipynb")) if pages else []:
+        _clear(page, output / page.stem)
     for name, notebook in notebooks.items():
         # Validate reads only graded cells, so this is one, worth nothing.
         notebook.cells.append(new_cell("test", "validate-button", VALIDATE))
@@ -48,42 +51,31 @@ def release(assignments: dict[str, Assignment], output: Path, pages: Path | None
         notebook.metadata.course["content"] = _content(notebook)
         text = nbformat.writes(notebook) + "\n"
         path = output / name / f"{name}.ipynb"
-        _keep_work(path)
+        _clear(path, path.parent)
         write(path, text)
         for data in assignments[name].data_files:
             write(output / name / data.name, data.read_bytes())
         if pages:
-            _keep_work(pages / path.name, output / name)
             write(pages / path.name, text)
             downloads.append(
                 f"- [{title(notebook.cells[0])}]({pages.name}/{path.name}): "
                 f"download {{download}}`{path.name} <{pages.name}/{path.name}>`\n"
             )
     if pages:
-        for stale in pages.glob("*.ipynb"):
-            if stale.stem not in notebooks:
-                _keep_work(stale, output / stale.stem)
-                stale.unlink(missing_ok=True)
         write(pages / "downloads.txt", "".join(downloads))
 
 
-def _keep_work(path: Path, folder: Path | None = None) -> None:
-    """Move the notebook at `path` aside, into `folder`, if it is not as it was handed out."""
-    if not path.exists() or _untouched(path):
+def _clear(path: Path, folder: Path) -> None:
+    """Remove the notebook at `path`; keep it in `folder` unless it is as it was handed out."""
+    if not path.exists():
         return
-    places = ((folder or path.parent) / f"{path.stem}-kept-{n}.ipynb" for n in count(1))
-    kept = next(place for place in places if not place.exists())
-    write(kept, path.read_bytes())
+    with suppress(ValueError, AttributeError, KeyError, nbformat.ValidationError):
+        if (notebook := nbformat.read(path, 4)).metadata.course.content == _content(notebook):
+            return path.unlink()
+    places = (folder / f"{path.stem}-kept-{n}.ipynb" for n in count(1))
+    write(kept := next(place for place in places if not place.exists()), path.read_bytes())
     path.unlink()
     print(f"{path} had been worked in; it is kept as {kept}.")
-
-
-def _untouched(path: Path) -> bool:
-    try:
-        notebook = nbformat.read(path, 4)
-        return bool(notebook.metadata.course.content == _content(notebook))
-    except (ValueError, AttributeError, KeyError, nbformat.ValidationError):
-        return False
 
 
 def _content(notebook: nbformat.NotebookNode) -> str:

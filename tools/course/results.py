@@ -66,7 +66,7 @@ class Result:
         The cells other than tests that failed, such as visible checks.
     notes : list of str
         What was amiss with the submission as a whole.
-    account : str
+    account, upload
         As in `intake.Claim`.
     versions : list of str
         A hash of each notebook that has been run for this pair, the one that counts last.
@@ -81,6 +81,7 @@ class Result:
     errors: list[Outcome] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     account: str = ""
+    upload: int = 0
     versions: list[str] = field(default_factory=list)
     setting: str = ""
 
@@ -113,7 +114,7 @@ def summarize(student: str, assignment: Assignment, cells: list[NotebookNode]) -
     hidden = [r for cell in assignment.cells("test") for r in regions(cell.source, "HIDDEN TESTS")]
     secret = {line.strip() for line in "\n".join(hidden).split("\n") if len(line.strip()) > 12}
     reasons = {cell_name(cell): _reason(cell, secret) for cell in cells}
-    result = Result(student, assignment.name)
+    result = Result(student, assignment.name, notes=[] if cells else [ABSENT])
     for slot in assignment.cells("test", *WRITTEN):
         outcome = Outcome(cell_name(slot), title(slot), points(slot))
         if kind(slot) == "test":  # it fails exactly when it raises: a warning costs nothing

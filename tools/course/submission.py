@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from . import engine, repair
+from . import engine, repair, reports
 from .bundles import aside
 from .errors import CourseError
 from .files import ROOT, digest
@@ -17,13 +17,52 @@ from .results import ABSENT, Result, summarize
 from .sources import Assignment
 
 
-def choose(
+def mark(
+    earlier: Result,
+    assignment: Assignment,
+    claims: list[Claim],
+    others: list[Claim],
+    timeout: int,
+    fresh: bool,
+) -> Result:
+    """Return the result that counts after `claims`, and say how it came about.
+
+    `others` are the student's files for no known assignment. A notebook that has run gives way
+    only to another that runs.
+    """
+    notebook, notes = _choose(assignment, claims, others)
+    account = max((claim.account for claim in claims), default="") or earlier.account
+    upload = max((claim.upload for claim in claims), default=0) or earlier.upload
+    version, setting = notebook and notebook.metadata.version, _setting(assignment, timeout)
+    who, is_new = f"{earlier.student}  {assignment.name}", [version] != earlier.versions[-1:]
+    is_older = version in earlier.versions or upload < earlier.upload
+    result = earlier
+    if notebook and is_new and is_older and not fresh:
+        notes = ["This notebook has been replaced by another; --fresh goes back to it."]
+    elif notebook and (is_new or fresh or setting != earlier.setting):
+        try:
+            cells = engine.run(assignment, notebook, timeout).cells
+            versions = [*(v for v in earlier.versions if v != version), version]
+            result = summarize(earlier.student, assignment, cells)
+            result.versions, result.setting, result.upload = versions, setting, upload
+        except CourseError as error:
+            notes.append(f"The grader failed on this notebook; mark it by hand. {error}")
+    if is_new and earlier.versions and result is earlier:
+        print(f"{who}  has an earlier result, which stands. Now: {' '.join(notes or [ABSENT])}")
+        return earlier
+    result = replace(result, notes=notes if notebook else notes or earlier.notes, account=account)
+    row = reports.totals(result)
+    print(f"{who}  code {row.auto_score:g}/{row.auto_max:g}  {row.notes}".rstrip())
+    if is_new and earlier.versions:
+        score = reports.totals(earlier).auto_score
+        print(f"Note: That replaces a notebook whose code earned {score:g}.")
+    return result
+
+
+def _choose(
     assignment: Assignment, claims: list[Claim], others: list[Claim]
 ) -> tuple[NotebookNode | None, list[str]]:
-    """Repair the notebook that counts among `claims`, and note what was amiss with the files.
-
-    `others` are the student's files for no known assignment.
-    """
+    """Repair the notebook that counts among `claims`, and note what was amiss with the files."""
     given = {cell.source for cell in engine.with_tests(assignment).cells} | {""}
     name, candidates, notes = assignment.name, [], []
     for claim in claims:
@@ -50,23 +89,6 @@ def choose(
     elif not rank[1] or (aside(claim, name) and not claim.account):
         notes.append(f"The notebook was renamed or moved; {_path(claim)} was marked as {name}.")
     return notebook, notes + remarks + ([] if rank[0] else ["The notebook holds no answers."])
-
-
-def mark(
-    result: Result, assignment: Assignment, notebook: NotebookNode, timeout: int, fresh: bool
-) -> Result:
-    """Return what becomes of `result` with `notebook`; a `CourseError` says why it stands."""
-    version, setting = notebook.metadata.version, _setting(assignment, timeout)
-    if not fresh and (result.versions[-1:], result.setting) == ([version], setting):
-        return result
-    if not fresh and version in result.versions[:-1]:
-        raise CourseError("This notebook has been replaced by another; --fresh goes back to it.")
-    try:
-        cells = engine.run(assignment, notebook, timeout).cells
-    except CourseError as error:
-        raise CourseError(f"The grader failed on this notebook; mark it by hand. {error}") from None
-    versions = [*(v for v in result.versions if v != version), version]
-    return replace(summarize(result.student, assignment, cells), versions=versions, setting=setting)
 
 
 def _path(claim: Claim) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import product
 from pathlib import Path
 
-from . import names, reports, results
+from . import names, reports
 from .errors import CourseError
 from .files import write
 from .results import ABSENT, Pair, Result
@@ -19,6 +19,8 @@ class Term:
     ----------
     pairs : set
         Those of this class. A row of marks.csv that the sheet does not know is another class's.
+    due : list
+        Those to mark: all that are handed in, and a zero for each that the class lacks.
     unseen : set
         Those for which marks.csv or the sheet shows work, but `kept` has no result: the folder is
         older than ``results/``, or has been emptied. Their rows stay until they are marked again.
@@ -56,20 +58,14 @@ class Term:
         self.unseen = {item[:2] for item, mark in marks.items() if mark.answered}
         self.unseen |= {pair for pair, row in self._rows if not row.notes.startswith(ABSENT)}
         self.unseen -= kept.keys()
-
-    def missing(self) -> set[Pair]:
-        """Return each student of the class with each of its assignments for which no work ran."""
+        # An anonymous name lasts for one assignment, so nobody can be said to have missed it.
         anonymous = {pair for pair in self.pairs if names.ANONYMOUS.fullmatch(pair[0])}
         students = {student for student, _ in self.pairs - anonymous}
-        due = {name for _, name in self.pairs} - {name for _, name in anonymous}
-        ran = {pair for pair, result in self.kept.items() if result.versions}
-        return set(product(students, due & self.assignments.keys())) - ran - self.unseen
-
-    def add(self, result: Result) -> None:
-        """Save `result` at once, so that an interruption does not lose it."""
-        results.save(result, self.output / "results")
-        self.kept[result.student, result.assignment] = result
-        self.pairs.add((result.student, result.assignment))
+        set_so_far = {name for _, name in self.pairs} - {name for _, name in anonymous}
+        ran = {pair for pair, result in kept.items() if result.versions}
+        lacking = set(product(students, set_so_far)) - ran - self.unseen
+        self.due = sorted(pair for pair in {*handed, *lacking} if pair[1] in assignments)
+        self.pairs.update(self.due)
 
     def publish(self) -> None:
         """Bring the sheet and the reports up to date; say what is left to do."""

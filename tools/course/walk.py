@@ -41,7 +41,9 @@ def walk(path: Path) -> list[Entry]:
 def _walk(top: Parts, place: Place, nesting: int) -> Iterator[Entry]:
     if not place.is_dir():
         place, nesting = _unzipped(place, nesting), nesting + 1
-    for path in sorted((p for p in place.iterdir() if not LITTER.fullmatch(p.name)), key=str):
+    for path in sorted(place.iterdir(), key=lambda path: path.name):
+        if LITTER.fullmatch(path.name):
+            continue
         here = (*top, _clean(path.name))
         parts = (*here, "") if path.is_dir() or path.name.lower().endswith(".zip") else here
         try:
@@ -68,18 +70,18 @@ def _unzipped(path: Place, nesting: int) -> zipfile.Path:
     if nesting >= MAX_NESTING:
         raise CourseError(f"{path.name} is a zip inside too many others. Unpack it first.")
     file = io.BytesIO(_read(path)) if nesting else path  # a download may be of any size
-    if not zipfile.is_zipfile(file):
-        raise CourseError(f"{path.name} is not a readable zip file. Zip the folder again.")
-    archive = zipfile.ZipFile(file)
+    try:
+        archive = zipfile.ZipFile(file)
+    except UNREADABLE as error:
+        raise CourseError(f"{path.name} is not a readable zip file. Zip it again.") from error
     for member in archive.infolist():
         name = member.filename.replace("\\", "/")
         with contextlib.suppress(UnicodeError):  # macOS writes UTF-8 without saying so
             name = name if member.flag_bits & 0x800 else name.encode("cp437").decode()
         if ".." in name.split("/") or re.match("/|[A-Za-z]:", name):
             raise CourseError(f"{path.name} is refused: '{name}' leads outside it. Zip it again.")
-        member.filename = re.sub(r"^(\./)+|(?<=/)(\.?/)+", "", name) or "./"
+        member.filename = re.sub(r"^(\./)+|(?<=/)(\.?/)+", "", name) or ".litter"
         archive.NameToInfo[member.filename] = member
-    archive.filename = path.name
     return zipfile.Path(archive)
 
 
