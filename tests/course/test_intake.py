@@ -54,6 +54,7 @@ def faults(path):
         ("any", {"ana_31_assignsubmission_file_hw_1_2_a.ipynb": "ana"}),
         ("any", {"week/Ana_31_assignsubmission_file/a.ipynb": "Ana", "week/bo/b.ipynb": "bo"}),
         ("any", {"Participant_31_assignsubmission_file/a.ipynb": "Participant_31"}),
+        ("any", {"math_101_1_week.1/Ana_31_assignsubmission_file/a.ipynb": "Ana"}),
         ("Ana_31_assignsubmission_file_", {"a.ipynb": "Ana"}),
     ],
 )

@@ -4,5 +4,5 @@ Run ``python -m tools.course --help`` for the commands; ``book/marking.md`` is t
 
 `sources` reads an assignment and `release` hands it out. In `marking`, `walk` lists the files,
 `intake` says whose each is, `bundles` gathers them by person, `submission` has one notebook
-mended by `repair` and run by `engine`, and `term` joins the `results` to the `sheet` in `reports`.
+mended by `repair` and run by `engine`, and `reports` show the `results` with the `sheet`'s marks.
 """

@@ -1,7 +1,6 @@
 """The command line: ``python -m tools.course``."""
 
 import argparse
-import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -12,6 +11,8 @@ import nbformat
 from . import sources, text
 from .errors import CourseError
 from .files import ROOT, write
+from .marking import grade
+from .release import release
 
 HANDOUTS = ROOT / "_build" / "assignments"
 PAGES = ROOT / "book" / "assignments" / "student"
@@ -73,8 +74,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _assignments(options: argparse.Namespace) -> None:
     """Write the student notebooks."""
-    from .release import release  # nbgrader takes seconds to import
-
     assignments = sources.discover(options.source)
     output = options.output or HANDOUTS
     release(assignments, output, None if options.output else PAGES)
@@ -89,8 +88,6 @@ def _grade(options: argparse.Namespace) -> None:
         raise CourseError("Name the folder or zip to mark: make grade SUBMISSIONS=folder")
     if options.timeout < 1:
         raise CourseError(f"--timeout is {options.timeout}. Give at least 1 second.")
-    from .marking import grade  # nbgrader takes seconds to import
-
     submissions, assignments = Path(options.submissions), sources.discover(options.source)
     limits = {"timeout": options.timeout, "fresh": options.fresh}
     grade(submissions.expanduser(), assignments, options.output, options.sheet, **limits)
@@ -118,6 +115,5 @@ def _from(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's encoding
-        sys.stdout.reconfigure(errors="replace", line_buffering=True)
+    sys.stdout.reconfigure(errors="replace", line_buffering=True)  # any name, on any console
     sys.exit(main())

@@ -48,64 +48,59 @@ def named(text: str, assignments: Collection[str]) -> str | None:
 def collect(path: Path, assignments: Collection[str]) -> list[Claim]:
     """Give all that lies in the folder or zip `path` to its student, or refuse to guess."""
     entries = walk(path)
-    canvas = _canvas_downloads(entries, assignments)
-    claims = {entry: _on_platform(entry, canvas) for entry in entries}
-    downloads = {claim.root for claim in claims.values() if claim}
+    claims = {entry: claim for entry in entries if (claim := _on_platform(entry))}
+    canvas = _canvas_downloads([*claims.values()], assignments)
+    claims = {e: c for e, c in claims.items() if c.account.startswith("Moodle") or c.root in canvas}
+    downloads = {claim.root for claim in claims.values()}
+    others = [entry for entry in entries if entry not in claims]
     top = () if downloads or not entries else _unwrapped(entries, assignments)
     # A folder that holds a download may hold students' folders too, but is not one itself.
     roots = {download[:depth] for download in downloads for depth in range(len(download) + 1)}
-    others = [entry for entry in entries if not claims[entry]]
-    for entry in others:
-        root = max((r for r in roots if entry.parts[: len(r)] == r), key=len, default=top)
-        if entry.parts[: len(root)] == root:
-            claims[entry] = _in_folder(entry, root, assignments)
+    in_folders = {e: c for e in others if (c := _in_folder(e, roots or {top}, assignments))}
     work = [entry for entry in others if entry.content is not None]
-    if not any(claims[entry] for entry in work):  # with no class around it, a folder is no student
-        claims |= dict.fromkeys(others)
-        if work and not downloads:
-            return _lone_student(entries, top, assignments)
-    if strays := [e for e in others if not claims[e] and (e.content is not None or e.fault)]:
+    if any(entry in in_folders for entry in work):  # with no class around it, a folder is nobody
+        claims |= in_folders
+    elif work and not downloads:
+        return _lone_student(entries, top, assignments)
+    if strays := [e for e in others if e not in claims and (e.content is not None or e.fault)]:
         lines = "".join(f"\n  {'/'.join(e.parts)}  {e.fault}".rstrip() for e in strays)
         raise CourseError(f"Nothing says whose these are. Move or remove them. {LAYOUT}{lines}")
-    return [claim for claim in claims.values() if claim]
+    return list(claims.values())
 
 
-def _canvas_downloads(entries: list[Entry], assignments: Collection[str]) -> set[Parts]:
-    """Find the folders of Canvas's files. A student might give one file such a name by chance."""
-    found: dict[Parts, list[re.Match[str]]] = {}
-    for parts in (entry.parts for entry in entries if entry.content is not None):
-        for depth, part in enumerate(parts[1:], start=1):
-            if names.MOODLE.fullmatch(parts[depth - 1]) or names.MOODLE.fullmatch(part):
-                break
-            if (match := names.CANVAS.fullmatch(part)) and match["file"]:
-                found.setdefault(parts[:depth], []).append(match)
-                break
-    for folder, matches in found.items():
-        is_download = len(folder) == 1 or "submissions" in folder[-1].lower()
-        is_class = len({match["id"] for match in matches}) > 1
-        if not (is_download or is_class or any(named(m["file"], assignments) for m in matches)):
-            raise CourseError(
-                f"{'/'.join(folder)}/{matches[0][0]} may come from Canvas, or be a student's own "
-                "file. If from Canvas, mark its folder by itself; if not, rename the file."
-            )
-    return set(found)
-
-
-def _on_platform(entry: Entry, canvas: set[Parts]) -> Claim | None:
-    for depth, part in enumerate(entry.parts):
-        root, rest = entry.parts[:depth], entry.parts[depth + 1 :]
+def _on_platform(entry: Entry) -> Claim | None:
+    """Read a path by Moodle's name in it, which is unmistakable, or else by Canvas's."""
+    cuts = [(entry.parts[:i], part, entry.parts[i + 1 :]) for i, part in enumerate(entry.parts)]
+    for root, part, rest in cuts:
         if match := names.MOODLE.fullmatch(part):
             below = (match["file"], *rest) if match["file"] else rest
             return Claim(names.person(part), entry, root, below, f"Moodle {match['id']}")
-        if root in canvas and (match := names.CANVAS.fullmatch(part)):
+    for root, part, rest in cuts[1:]:
+        if match := names.CANVAS.fullmatch(part):
             student, below = f"{match['name']}_{match['id']}", (match["file"] or part, *rest)
             upload = int(match["upload"] or 0)
             return Claim(student, entry, root, below, f"Canvas {match['id']}", upload)
     return None
 
 
-def _in_folder(entry: Entry, root: Parts, assignments: Collection[str]) -> Claim | None:
-    """Read a path as ``root/<student>/...`` or ``root/<assignment>/<student>/...``."""
+def _canvas_downloads(claims: list[Claim], assignments: Collection[str]) -> set[Parts]:
+    """Find the folders of Canvas's files. A student or a teacher might use such a name too."""
+    work = [claim for claim in claims if claim.upload and claim.entry.content is not None]
+    for folder in (folders := {claim.root for claim in work}):
+        files = [claim for claim in work if claim.root == folder]
+        is_download = len(folder) == 1 or "submissions" in folder[-1].lower()
+        is_class = len({claim.account for claim in files}) > 1
+        if not (is_download or is_class or any(named(c.below[0], assignments) for c in files)):
+            raise CourseError(
+                f"{'/'.join(files[0].entry.parts)} may come from Canvas, or be a student's own "
+                "file. If from Canvas, mark its folder by itself; if not, rename the file."
+            )
+    return folders
+
+
+def _in_folder(entry: Entry, roots: set[Parts], assignments: Collection[str]) -> Claim | None:
+    """Read a path as ``<student>/...`` or ``<assignment>/<student>/...`` below the nearest root."""
+    root = max((r for r in roots if entry.parts[: len(r)] == r), key=len, default=entry.parts[:-1])
     parts = entry.parts[len(root) :]
     depth = 1 if named(parts[0], assignments) else 0
     if len(parts) < depth + 2:

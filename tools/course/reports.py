@@ -51,9 +51,7 @@ def totals(result: Result) -> Totals:
 
 def read_marks(path: Path) -> list[Totals]:
     """Return the rows of the marks.csv at `path`, with their numbers left as text."""
-    if not path.exists():
-        return []
-    found = table.read(path, Totals._fields)
+    found = table.read(path, Totals._fields, Totals._fields)
     rows = (Totals(*(found.get(row, name) for name in Totals._fields)) for row in found.rows)
     return [row for row in list(rows)[found.header + 1 :] if row.student_id and row.assignment]
 

@@ -13,7 +13,7 @@ from . import names, table
 from .errors import CourseError
 from .files import digest, write
 from .results import Result
-from .table import Table, keyword
+from .table import keyword
 
 COLUMNS = ("student_id", "assignment", "question", "max_points", "mark", "comment", "status", "key")
 REQUIRED = ("student_id", "assignment", "question", "mark")
@@ -52,7 +52,7 @@ class Sheet:
         self._rows: dict[Item, list[str]] = {}
         self._students = {names.loose(student): student for student in students}
         self._questions = {tuple(map(keyword, question)): question for question in limits}
-        self._table = found = table.read(path, REQUIRED) if path.exists() else Table([[*COLUMNS]])
+        self._table = found = table.read(path, REQUIRED, COLUMNS)
         if twice := [name for name in COLUMNS if found.columns.count(name) > 1]:
             raise CourseError(f"{path} has two columns called {twice[0]}. Rename one.")
         faults = ""

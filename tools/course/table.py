@@ -32,9 +32,9 @@ class Table:
         row[self.columns.index(column)] = as_text(value)
 
 
-def read(path: Path, required: Sequence[str]) -> Table:
-    """Read the table at `path`, finding its header and delimiter by the `required` columns."""
-    data = path.read_bytes()
+def read(path: Path, required: Sequence[str], new: Sequence[str]) -> Table:
+    """Read the table whose header has the `required` columns, or start one with the `new` ones."""
+    data = path.read_bytes() if path.exists() else ",".join(new).encode()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CourseError(f"{path} is a workbook. Save it as CSV, under the same name.")
     text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
