@@ -88,9 +88,8 @@ def _grade(options: argparse.Namespace) -> None:
         raise CourseError("Name the folder or zip to mark: make grade SUBMISSIONS=folder")
     if options.timeout < 1:
         raise CourseError(f"--timeout is {options.timeout}. Give at least 1 second.")
-    submissions, assignments = Path(options.submissions), sources.discover(options.source)
-    limits = {"timeout": options.timeout, "fresh": options.fresh}
-    grade(submissions.expanduser(), assignments, options.output, options.sheet, **limits)
+    path, assignments = Path(options.submissions).expanduser(), sources.discover(options.source)
+    grade(path, assignments, options.output, options.sheet, options.timeout, options.fresh)
 
 
 def _notebook(options: argparse.Namespace) -> Path:

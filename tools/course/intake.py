@@ -90,10 +90,12 @@ def _canvas_downloads(claims: list[Claim], assignments: Collection[str]) -> set[
         files = [claim for claim in work if claim.root == folder]
         is_download = len(folder) == 1 or "submissions" in folder[-1].lower()
         is_class = len({claim.account for claim in files}) > 1
-        if not (is_download or is_class or any(named(c.below[0], assignments) for c in files)):
+        is_named = any(named(claim.below[0], assignments) for claim in files)
+        inside = {m["id"] for c in files for p in c.below[1:] if (m := names.CANVAS.fullmatch(p))}
+        if len(inside) > 1 or not (is_download or is_class or is_named):
             raise CourseError(
-                f"{'/'.join(files[0].entry.parts)} may come from Canvas, or be a student's own "
-                "file. If from Canvas, mark its folder by itself; if not, rename the file."
+                f"{'/'.join(files[0].entry.parts[: len(folder) + 1])} may come from Canvas. If so, "
+                "mark its folder by itself; if a student or you gave it that name, rename it."
             )
     return folders
 

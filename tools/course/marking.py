@@ -16,7 +16,6 @@ def grade(
     assignments: dict[str, Assignment],
     output: Path,
     sheet_path: Path,
-    *,
     timeout: int = 30,
     fresh: bool = False,
 ) -> dict[Pair, Result]:
@@ -84,10 +83,10 @@ class Term:
     ) -> None:
         self.output, self.assignments, self.kept = output, assignments, kept
         rows = reports.read_marks(output / "marks.csv")
-        students = [names.person(row.student_id.removeprefix("'")) for row in rows]
+        students = [names.person(row["student_id"].removeprefix("'")) for row in rows]
         students += [student for student, _ in [*kept, *handed]]
         spelled = {names.loose(student): student for student in students}
-        self._rows = [((spelled[names.loose(r.student_id)], r.assignment), r) for r in rows]
+        self._rows = [((spelled[names.loose(r["student_id"])], r["assignment"]), r) for r in rows]
         limits = {(r.assignment, a.name): a.points for r in kept.values() for a in r.answers}
         for name, assignment in assignments.items():
             limits |= {(name, cell_name(cell)): points(cell) for cell in assignment.cells(*WRITTEN)}
@@ -96,7 +95,7 @@ class Term:
         marks, listed = self._sheet().marks, {pair for pair, _ in self._rows}
         in_sheet = {item[:2] for item in marks}
         for pair, row in self._rows:
-            if pair in handed and pair not in in_sheet and row.written_score != "0":
+            if pair in handed and pair not in in_sheet and row["written_score"] != "0":
                 raise CourseError(
                     f"{output / 'marks.csv'} has written marks for {', '.join(pair)}, but "
                     f"{sheet_path} has not. Give --sheet the sheet that has them; for another "
@@ -104,7 +103,7 @@ class Term:
                 )
         self.pairs = {*handed, *(kept.keys() - listed), *(listed & in_sheet)}
         self.unseen = {item[:2] for item, mark in marks.items() if mark.answered}
-        self.unseen |= {pair for pair, row in self._rows if not row.notes.startswith(ABSENT)}
+        self.unseen |= {pair for pair, row in self._rows if not row["notes"].startswith(ABSENT)}
         self.unseen -= kept.keys()
         # An anonymous name lasts for one assignment, so nobody can be said to have missed it.
         anonymous = {pair for pair in self.pairs if names.ANONYMOUS.fullmatch(pair[0])}
@@ -146,7 +145,7 @@ class Term:
                 "brought up to date from the sheet. To do that, mark those submissions again."
             )
         print(f"\nMarks:    {self.output / 'marks.csv'}\nFeedback: {self.output / 'feedback'}")
-        if unmarked := sum(row.unmarked for row in totals):
+        if unmarked := sum(row["unmarked"] for row in totals):
             print(
                 f"Written answers worth {unmarked:g} points await marks. Read them in "
                 f"{self.output / 'written'}, fill in {sheet.path}, and run this command again."

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import jinja2
 import nbformat
@@ -15,24 +15,15 @@ from .sources import WRITTEN, Assignment, cell_name, kind, points, regions, titl
 PAGES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
 PAGES.filters.update(typeset=typeset, g="{:g}".format)
 
+#: Those of marks.csv. ``unmarked`` is what the answers still waiting for a mark are worth.
+SUMS = ("score", "max_score", "auto_score", "auto_max", "written_score", "written_max", "unmarked")
+COLUMNS = ("student_id", "assignment", *SUMS, "notes")
 
-class Totals(NamedTuple):
-    """A row of marks.csv. `unmarked` is what the answers still waiting for a mark are worth."""
-
-    student_id: str
-    assignment: str
-    score: float
-    max_score: float
-    auto_score: float
-    auto_max: float
-    written_score: float
-    written_max: float
-    unmarked: float
-    notes: str
+Row = dict[str, Any]
 
 
-def totals(result: Result) -> Totals:
-    """Add up one student's automatic and written marks."""
+def totals(result: Result) -> Row:
+    """Add up one student's automatic and written marks, as a row of marks.csv."""
     cells, answers = result.tests + result.errors, result.answers
     auto, auto_max = sum(t.score for t in result.tests), sum(t.points for t in result.tests)
     written, written_max = sum(a.score or 0 for a in answers), sum(a.points for a in answers)
@@ -46,20 +37,20 @@ def totals(result: Result) -> Totals:
     notes = [f"{k}: {', '.join(c.name for c in found)}." for k, found in lists.items() if found]
     notes += [f"{a.name} changed since it was marked." for a in answers if a.changed]
     sums = (auto + written, auto_max + written_max, auto, auto_max, written, written_max, unmarked)
-    return Totals(result.student, result.assignment, *sums, " ".join(result.notes + notes))
+    text = " ".join(result.notes + notes)
+    return dict(zip(COLUMNS, (result.student, result.assignment, *sums, text)))
 
 
-def read_marks(path: Path) -> list[Totals]:
+def read_marks(path: Path) -> list[Row]:
     """Return the rows of the marks.csv at `path`, with their numbers left as text."""
-    found = table.read(path, Totals._fields, Totals._fields)
-    rows = (Totals(*(found.get(row, name) for name in Totals._fields)) for row in found.rows)
-    return [row for row in list(rows)[found.header + 1 :] if row.student_id and row.assignment]
+    found = table.read(path, COLUMNS, COLUMNS)
+    rows = ({c: found.get(row, c) for c in COLUMNS} for row in found.rows[found.header + 1 :])
+    return [row for row in rows if row["student_id"] and row["assignment"]]
 
 
-def marks_table(rows: list[Totals]) -> str:
+def marks_table(rows: list[Row]) -> str:
     """Return the text of marks.csv."""
-    body = [[table.as_text(v) if isinstance(v, str) else f"{v:g}" for v in row] for row in rows]
-    return table.as_csv([Totals._fields, *sorted(body)])
+    return table.as_csv([COLUMNS, *sorted([*map(table.as_text, row.values())] for row in rows)])
 
 
 def feedback(result: Result) -> str:

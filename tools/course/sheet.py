@@ -25,8 +25,9 @@ Item = tuple[str, str, str]
 
 
 class Mark(NamedTuple):
-    """One row's meaning: `value` is None until it is marked; `answered`, if marking saw work."""
+    """A row and its meaning: `value` is None until marked; `answered`, if marking saw work."""
 
+    row: list[str]
     value: float | None = None
     comment: str = ""
     changed: bool = False
@@ -49,7 +50,6 @@ class Sheet:
     ) -> None:
         self.path, self._limits = path, limits
         self.marks: dict[Item, Mark] = {}
-        self._rows: dict[Item, list[str]] = {}
         self._students = {names.loose(student): student for student in students}
         self._questions = {tuple(map(keyword, question)): question for question in limits}
         self._table = found = table.read(path, REQUIRED, COLUMNS)
@@ -71,10 +71,10 @@ class Sheet:
         for result in sorted(results, key=lambda result: (result.assignment, result.student)):
             for answer in result.answers:
                 item = (result.student, result.assignment, answer.name)
-                if item not in self._rows:
-                    rows.append(self._rows.setdefault(item, []))
-                    put(rows[-1], "max_points", f"{answer.points:g}")
-                row, mark = self._rows[item], self.marks.get(item, Mark())
+                if item not in self.marks:
+                    rows.append(self.marks.setdefault(item, Mark([])).row)
+                    put(rows[-1], "max_points", answer.points)
+                mark, row = self.marks[item], self.marks[item].row
                 old, new = get(row, "key").lower(), _seal(item) + digest(answer.text)[:6]
                 differs = old.startswith(_seal(item)) and old != new
                 changed = mark.value is not None and (mark.changed or differs)
@@ -111,23 +111,20 @@ class Sheet:
             raise ValueError(f"unknown {what}. Use the names that marking wrote.")
         item, status = (student, *known), get(row, "status").casefold()
         value, answered = _number(entry, self._limits[known]), bool(key) and status != BLANK
-        mark = Mark(value, get(row, "comment"), status == CHANGED, answered)
-        earlier = self.marks.get(item, Mark())
+        mark = Mark(row, value, get(row, "comment"), status == CHANGED, answered)
+        earlier = self.marks.setdefault(item, mark)
         if len({earlier.value, value} - {None}) > 1:
             raise ValueError(
                 f"an earlier row gives {student} another mark for {question}. Keep one."
             )
-        if earlier.answered and answered and get(self._rows[item], "key").lower()[:7] != key[:7]:
+        if earlier.answered and answered and get(earlier.row, "key").lower()[:7] != key[:7]:
             raise ValueError(
                 f"an earlier row is about another {student}. Give each their own name."
             )
-        if item not in self.marks or _weight(mark) > _weight(earlier):
-            self.marks[item], self._rows[item] = mark, row
-
-
-def _weight(mark: Mark) -> tuple[bool, ...]:
-    """Rank the rows about one answer by how much they say."""
-    return mark.value is not None, bool(mark.comment), mark.answered
+        # Of several rows about one answer, the one that says most counts.
+        self.marks[item] = max(
+            earlier, mark, key=lambda m: (m.value is not None, bool(m.comment), m.answered)
+        )
 
 
 def _seal(item: Item) -> str:

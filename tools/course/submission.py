@@ -52,9 +52,9 @@ def mark(
         return earlier
     result = replace(result, notes=notes if notebook else notes or earlier.notes, account=account)
     row = reports.totals(result)
-    print(f"{who}  code {row.auto_score:g}/{row.auto_max:g}  {row.notes}".rstrip())
+    print(f"{who}  code {row['auto_score']:g}/{row['auto_max']:g}  {row['notes']}".rstrip())
     if is_new and earlier.versions:
-        score = reports.totals(earlier).auto_score
+        score = reports.totals(earlier)["auto_score"]
         print(f"Note: That replaces a notebook whose code earned {score:g}.")
     return result
 

@@ -23,7 +23,7 @@ class Table:
         """Return one entry of `row`; empty if the table or the row lacks it."""
         return plain(dict(zip(self.columns, row)).get(column, ""))
 
-    def put(self, row: list[str], column: str, value: str) -> None:
+    def put(self, row: list[str], column: str, value: str | float) -> None:
         """Set one entry of `row`, adding the column if the table lacks it."""
         if column not in self.columns:
             self.rows[self.header].append(column)
@@ -66,9 +66,10 @@ def keyword(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", plain(name)).casefold())
 
 
-def as_text(value: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would evaluate as a formula."""
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+def as_text(value: str | float) -> str:
+    """Write `value` for a spreadsheet, with an apostrophe before what it would evaluate."""
+    text = value if isinstance(value, str) else f"{value:g}"
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def as_csv(rows: Iterable[Sequence[str]], delimiter: str = ",") -> str:
