@@ -54,6 +54,7 @@ def faults(path):
         ("any", {"ana_31_assignsubmission_file_hw_1_2_a.ipynb": "ana"}),
         ("any", {"week/Ana_31_assignsubmission_file/a.ipynb": "Ana", "week/bo/b.ipynb": "bo"}),
         ("any", {"Participant_31_assignsubmission_file/a.ipynb": "Participant_31"}),
+        ("any", {"math_101_1_week.1/Ana_31_assignsubmission_file/a.ipynb": "Ana"}),
         ("Ana_31_assignsubmission_file_", {"a.ipynb": "Ana"}),
     ],
 )
@@ -67,6 +68,11 @@ def test_names_as_windows_and_macos_write_them(tmp_path):
     data = zipped({ANA.replace("/", "\\"): "1", "Zo??/a1-x/a.ipynb": "2"})
     (tmp_path / "class.zip").write_bytes(data.replace(b"Zo??", "Zoë".encode()))
     assert notebooks(tmp_path / "class.zip") == {"ana": ["1"], "Zoë": ["2"]}
+
+
+def test_dots_and_doubled_slashes_in_a_zip_make_no_student(tmp_path):
+    path = download(tmp_path / "class.zip", {"./": "", f"./{ANA}": "1", "bo//./b.ipynb": "2"})
+    assert notebooks(path) == {"ana": ["1"], "bo": ["2"]}
 
 
 def test_a_bad_zip_from_one_student_spoils_nothing_else(tmp_path):
@@ -115,6 +121,7 @@ def test_zips_are_read_three_deep(tmp_path):
         ("class.zip", zipped({"a1-x/ana.ipynb": "1", "a1-x/bo.ipynb": "2"}), "student's name"),
         ("class.zip", zipped({ANA: "1", BO: "2", "x.ipynb": "3"}), "class.zip/x.ipynb"),
         ("class.zip", zipped({"a/b_1_2_c.ipynb": "1", BO: "2"}), "may come from Canvas"),
+        ("all.zip", zipped({f"wk_1_2_a.b/{s}_9_a.ipynb": s for s in ("a_1", "b_2")}), "rename it"),
         ("all.zip", zipped({"a_1_2_c.ipynb": "1", "week2.zip": "cut"}), "not a readable zip"),
         ("class.zip", b"no zip", "not a readable zip"),
         ("a1-x.ipynb", b"{}", "folder named for its student"),
@@ -126,6 +133,7 @@ def test_zips_are_read_three_deep(tmp_path):
         "unnamed",
         "stray",
         "canvas-or-not",
+        "download-named-like-an-upload",
         "cut-download",
         "damaged",
         "bare",

@@ -1,7 +1,6 @@
 """The command line: ``python -m tools.course``."""
 
 import argparse
-import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -12,6 +11,8 @@ import nbformat
 from . import sources, text
 from .errors import CourseError
 from .files import ROOT, write
+from .marking import grade
+from .release import release
 
 HANDOUTS = ROOT / "_build" / "assignments"
 PAGES = ROOT / "book" / "assignments" / "student"
@@ -60,6 +61,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CourseError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+    except OSError as error:
+        remedy = "Check the path and its permissions, and close any program that has it open."
+        path = error.filename2 or error.filename
+        print(f"Error: Cannot use {path}: {error.strerror}. {remedy}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("Stopped, with nothing lost. Run the command again to finish.", file=sys.stderr)
         return 130
@@ -68,8 +74,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _assignments(options: argparse.Namespace) -> None:
     """Write the student notebooks."""
-    from .release import release  # nbgrader takes seconds to import
-
     assignments = sources.discover(options.source)
     output = options.output or HANDOUTS
     release(assignments, output, None if options.output else PAGES)
@@ -84,17 +88,8 @@ def _grade(options: argparse.Namespace) -> None:
         raise CourseError("Name the folder or zip to mark: make grade SUBMISSIONS=folder")
     if options.timeout < 1:
         raise CourseError(f"--timeout is {options.timeout}. Give at least 1 second.")
-    from .marking import grade  # nbgrader takes seconds to import
-
-    grade(
-        Path(options.submissions).expanduser(),
-        sources.discover(options.source),
-        options.output,
-        options.sheet,
-        timeout=options.timeout,
-        fresh=options.fresh,
-        say=lambda line: print(line.rstrip(), flush=True),
-    )
+    path, assignments = Path(options.submissions).expanduser(), sources.discover(options.source)
+    grade(path, assignments, options.output, options.sheet, options.timeout, options.fresh)
 
 
 def _notebook(options: argparse.Namespace) -> Path:
@@ -112,13 +107,12 @@ def _from(options: argparse.Namespace) -> None:
     """Create or replace an assignment's source from plain text."""
     try:
         notebook = text.from_text(options.file.read_text("utf-8-sig"))
-    except (OSError, UnicodeError) as error:
+    except UnicodeError as error:
         raise CourseError(f"Cannot read {options.file} ({error}). Give a UTF-8 file.") from error
     sources.vet(notebook, _notebook(options))
     write(_notebook(options), nbformat.writes(notebook) + "\n")
 
 
 if __name__ == "__main__":
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's encoding
-        sys.stdout.reconfigure(errors="replace")
+    sys.stdout.reconfigure(errors="replace", line_buffering=True)  # any name, on any console
     sys.exit(main())

@@ -23,7 +23,7 @@ class Table:
         """Return one entry of `row`; empty if the table or the row lacks it."""
         return plain(dict(zip(self.columns, row)).get(column, ""))
 
-    def put(self, row: list[str], column: str, value: str) -> None:
+    def put(self, row: list[str], column: str, value: str | float) -> None:
         """Set one entry of `row`, adding the column if the table lacks it."""
         if column not in self.columns:
             self.rows[self.header].append(column)
@@ -32,12 +32,9 @@ class Table:
         row[self.columns.index(column)] = as_text(value)
 
 
-def read(path: Path, required: Sequence[str]) -> Table:
-    """Read the table at `path`, finding its header and delimiter by the `required` columns."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise CourseError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+def read(path: Path, required: Sequence[str], new: Sequence[str]) -> Table:
+    """Read the table whose header has the `required` columns, or start one with the `new` ones."""
+    data = path.read_bytes() if path.exists() else ",".join(new).encode()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CourseError(f"{path} is a workbook. Save it as CSV, under the same name.")
     text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
@@ -69,9 +66,10 @@ def keyword(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", plain(name)).casefold())
 
 
-def as_text(value: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would evaluate as a formula."""
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+def as_text(value: str | float) -> str:
+    """Write `value` for a spreadsheet, with an apostrophe before what it would evaluate."""
+    text = value if isinstance(value, str) else f"{value:g}"
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def as_csv(rows: Iterable[Sequence[str]], delimiter: str = ",") -> str:
