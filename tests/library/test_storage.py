@@ -140,3 +140,9 @@ def test_a_model_of_version_2_keeps_the_directions_of_its_forcing():
     with heard() as codes:
         saved.predict(np.zeros(3), forcing=lambda s: [1, 0, 0])
     assert codes == ["outside-span"]
+
+
+def test_a_model_of_version_1_whose_B_is_factored():
+    saved = mz.load(Path(__file__).parent / "data" / "model-factored-v1.npz")
+    truth = np.exp(-np.outer(saved.t, np.arange(1, 9))).sum(axis=1, keepdims=True)
+    assert error(saved.predict(np.ones(8)), truth) < 1e-10 and saved.B.shape == (10, 1, 7)
