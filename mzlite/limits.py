@@ -29,6 +29,7 @@ STEP_RATIOS = (0.8, 1.3)  # doubling the step halves a residual from noise, quad
 KERNEL_ERROR = 0.2  # the estimate is good to a factor of about 1.5, and 30% is badly wrong
 KERNEL_STEPS = 8  # with fewer, the fit at twice the step has under four lags to compare
 STIFF = 3  # a mode that shrinks by more than this in one step is beyond Richardson's estimate
+SPIKE_SHARE = 2 / 3  # of its spike in K counts as error, since the true kernel has one too
 FORM_MARGIN = 3  # a sound fit misses K = B U by less than its estimated error, a wrong one by more
 FAINT_KERNEL = 1e-4  # |K| T**2, the most by which memory then moves a trajectory in the record
 INTERPOLATION = 1e-5  # an unforced march interpolates its data, so a larger misfit is a runaway

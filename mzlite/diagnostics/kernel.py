@@ -93,7 +93,7 @@ def _from_stiffness(K: Array, eq: Equations) -> float:
     unresolved = 1 - limits.STIFF * second / first if first > limits.STIFF * second else 0.0
     # With forcing, forward Euler puts the error of R into lag 1, which is no fault of the step.
     j = 2 if eq.scheme.w0 == 0 and eq.H is not None else 1
-    return float(unresolved * np.linalg.norm(K[j] - 2 * K[j + 1] + K[j + 2]))
+    return float(limits.SPIKE_SHARE * unresolved * np.linalg.norm(K[j] - 2 * K[j + 1] + K[j + 2]))
 
 
 def _second_difference_of_noise(data: Snapshots, eq: Equations) -> float:

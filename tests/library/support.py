@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.linalg
 
 import mzlite as mz
@@ -27,6 +28,11 @@ def heard():
 def quietly(function, *args, **kwargs):
     with heard():
         return function(*args, **kwargs)
+
+
+def slow(*values):
+    """Mark these parameters as too slow for `make test-library`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def rate(errors):

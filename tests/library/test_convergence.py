@@ -7,7 +7,7 @@ import pytest
 import scipy.linalg
 
 import mzlite as mz
-from tests.library.support import ORDER, Toy, engineering_model, error, heard, rate
+from tests.library.support import ORDER, Toy, engineering_model, error, heard, rate, slow
 
 
 def closed_form(toy, lags, times):
@@ -120,7 +120,7 @@ def refined(name):
     return [(data, case.true_K(data.t)) for data in records]
 
 
-@pytest.mark.parametrize("name", [*"abc", pytest.param("d", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", [*"abc", slow("d")])
 @pytest.mark.parametrize("partial", [False, True])
 def test_kernel_error_on_the_test_cases(scheme, name, partial):
     seen = [check_error_bar(d.to_partial() if partial else d, K, scheme) for d, K in refined(name)]

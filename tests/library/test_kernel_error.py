@@ -45,6 +45,7 @@ def swinging(amplitude):
     return runs.y.T.reshape(len(t), -1, 6)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_sweep():
     outcomes = list(sweep.outcomes(range(10)))
     good, bad = [x for x in outcomes if x.error < 0.02], [x for x in outcomes if x.error > 0.3]

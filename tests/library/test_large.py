@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mzlite as mz
-from tests.library.support import error, heard
+from tests.library.support import error, heard, slow
 
 N, t = 20_000, np.linspace(0, 2, 501)
 x, k = np.linspace(0, np.pi, N + 2)[1:-1], np.arange(1, 21)
@@ -14,7 +14,7 @@ modes, decay = np.sin(np.outer(k, x)), np.exp(-0.05 * np.outer(t, k**2))  # the 
 
 
 @pytest.mark.parametrize("outputs", [False, True])
-@pytest.mark.parametrize("solver", [mz.fit, mz.fit_regularized, mz.realize])
+@pytest.mark.parametrize("solver", [mz.fit, slow(mz.fit_regularized), slow(mz.realize)])
 def test_a_family_of_twenty_inside_twenty_thousand(outputs, solver, tmp_path):
     rng, sensors = np.random.default_rng(0), [1234, 4567, 9876, 13_579, 18_001]
     resolved = np.exp(-100 * (x - x[sensors, None]) ** 2) if outputs else sensors

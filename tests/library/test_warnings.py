@@ -7,7 +7,7 @@ import pytest
 
 import mzlite as mz
 from mzlite.problems import rda, wave
-from tests.library.support import Toy, heard, quietly
+from tests.library.support import Toy, heard, quietly, slow
 
 
 @pytest.mark.parametrize("partial", [False, True])
@@ -37,7 +37,7 @@ def test_zero_lambdas_are_allowed_with_a_warning(name):
         lambda: rda("e").data(1 / 64),
         lambda: rda("f").data(1 / 64, noise=1e-3),
         cache(lambda: rda("h").data(1 / 256)),
-        cache(lambda: wave("b").data(1 / 16)),
+        slow(cache(lambda: wave("b").data(1 / 16))),
         lambda: Toy().data(varying=True, forced=True),
     ],
 )
@@ -47,7 +47,7 @@ def test_varying_dynamics_fitted_as_constant(make, scheme):
     assert "varying-R" in codes
 
 
-@pytest.mark.parametrize("family, name", [(rda, "e"), (rda, "f"), (wave, "b"), (wave, "c")])
+@pytest.mark.parametrize("family, name", [(rda, "e"), (rda, "f"), slow(wave, "b"), slow(wave, "c")])
 def test_varying_dynamics_in_partial_data(family, name):
     with pytest.warns(mz.MZWarning, match="time_varying"):
         model = mz.fit(family(name).data(1 / 32, partial=True))
@@ -100,12 +100,18 @@ def test_a_conserved_output_is_no_cause_for_doubt():
 
 
 def test_forcing_a_time_varying_model():
-    case = rda("h")
-    model = mz.fit(case.data(1 / 64), time_varying=True)
-    model.predict(case.test)
+    toy = Toy()
+    model = mz.fit(toy.data(varying=True), time_varying=True)
+    model.predict(toy.train)
     with pytest.warns(mz.MZWarning, match="may be wrong unless") as caught:
-        model.predict(case.test, forcing=case.forcing(case.test))
+        model.predict(toy.train, forcing=toy.forcing)
     assert caught[0].filename == __file__
+
+
+def test_a_coarse_step_is_named_when_R_varies_too():
+    with heard() as codes:
+        mz.fit(rda("h").data(1 / 64), time_varying=True)  # its kernel is smooth, and half wrong
+    assert codes == ["coarse-step"]
 
 
 def test_rank_collapse_under_diffusion():
