@@ -73,9 +73,10 @@ def _blame(data: Snapshots, error: KernelError | None) -> list[Finding]:
 
 
 def _linearity(tests: list[str], found: list[Finding]) -> str:
-    if failed := [code for code, _ in found if code in NOT_LINEAR]:
-        return f"in doubt (see the warning {failed[0]})"
-    return f"tested by {', '.join(tests)}" if tests else "unknown (no spare run)"
+    if not tests:
+        return "unknown (no spare run)"
+    failed = any(code in NOT_LINEAR for code, _ in found)
+    return f"{'in doubt, after a test' if failed else 'tested'} by {', '.join(tests)}"
 
 
 def _why_unknown(
