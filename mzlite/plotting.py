@@ -25,6 +25,7 @@ import numpy as np
 try:
     import ipywidgets as widgets
     import matplotlib.pyplot as plt
+    from IPython.core.getipython import get_ipython
     from IPython.display import display
     from matplotlib.colors import to_hex
     from matplotlib.figure import Figure
@@ -65,10 +66,24 @@ SCHEMES = {"midpoint": "#009E73", "backward-euler": "#E69F00", "forward-euler": 
 OPERATORS = {"R": "#332288", "K": "#CC6677", "B": "#999933"}
 
 _PIXELS_PER_INCH = 100  # on the page; the files are finer, for dense screens
+# While this is closed, it hides the outputs that follow it in its cell, except errors.
+_FOLD = """<details class="mz-fold"><summary>Show the solution's output</summary></details>
+<style>
+.mz-fold { cursor: pointer; }
+.jp-OutputArea-child:has(.mz-fold:not([open]))
+  ~ :not(:has([data-mime-type="application/vnd.jupyter.stderr"])) { display: none; }
+</style>"""
 
 
 def use_style() -> None:
-    """Set matplotlib's defaults to the book's. Figures are opaque, to suit a dark page too."""
+    """Set matplotlib's defaults to the book's. Figures are opaque, to suit a dark page too.
+
+    In JupyterLab, the output of a cell tagged ``hide-cell``, which in the book is a solution,
+    stays folded from then on until the reader asks for it.
+    """
+    shell = get_ipython()
+    if hasattr(shell, "kernel"):
+        shell.events.register("pre_run_cell", _fold_solution)
     plt.rcParams.update(
         {
             "figure.figsize": (7.0, 3.4),
@@ -104,13 +119,7 @@ def show(figure: Figure, alt: str) -> None:
         What the figure shows, for a reader who cannot see it.
     """
     alt = _alt_text(alt)
-    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
-    png = base64.b64encode(_render(figure, dpi=160)).decode()
-    display(
-        {"image/png": png, "text/plain": f"Figure: {alt}"},
-        metadata={"image/png": {"alt": alt, "width": width}},
-        raw=True,
-    )
+    _display_picture(figure, {"text/plain": f"Figure: {alt}"}, alt=alt)
 
 
 def slider(
@@ -122,7 +131,8 @@ def slider(
 ) -> None:
     """Display a figure with one or two sliders that work without a kernel.
 
-    Every frame is drawn now; the browser only switches between them.
+    Every frame is drawn now; the browser only switches between them. Where widgets cannot be
+    shown, as in print, the starting frame stands in.
 
     Parameters
     ----------
@@ -149,11 +159,18 @@ def slider(
         for label, position in zip(labels, positions, strict=True)
     ]
 
+    starting = {label: control.value for label, control in zip(labels, sliders)}
+    drawn: dict[str, Figure] = {}
+
+    def describe(chosen: dict[str, str]) -> str:
+        return "; ".join(f"{label}: {text}" for label, text in chosen.items())
+
     def frames(chosen: dict[str, str]) -> Any:
         if len(chosen) == len(labels):
             figure = draw(*(options[label][text] for label, text in chosen.items()))
-            settings = "; ".join(f"{label}: {text}" for label, text in chosen.items())
-            return _frame(figure, f"{alt} ({settings})")
+            if chosen == starting:
+                drawn["start"] = figure
+            return _frame(figure, f"{alt} ({describe(chosen)})")
         label, control = labels[len(chosen)], sliders[len(chosen)]
         children = [frames({**chosen, label: text}) for text in options[label]]
         stack = widgets.Stack(children, selected_index=control.index)
@@ -169,7 +186,8 @@ def slider(
         for label, control in zip(labels, sliders)
     ]
     box = widgets.VBox([*rows, frames({})]).add_class("mz-slider")
-    display({**box._repr_mimebundle_(), "text/plain": f"Interactive figure: {alt}"}, raw=True)
+    bundle = {**box._repr_mimebundle_(), "text/plain": f"Interactive figure: {alt}"}
+    _display_picture(drawn["start"], bundle, alt=alt, settings=describe(starting))
 
 
 def listing(*objects: Any, docstring: bool = False) -> None:
@@ -278,6 +296,21 @@ def expect_error(match: str) -> Iterator[None]:
         print(textwrap.fill(f"{type(error).__name__}: {error}", 80))
     else:
         raise AssertionError(f"Expected an error that matches {match!r}, but there was none.")
+
+
+def _fold_solution(info: object) -> None:
+    # JupyterLab unfolds a cell's output whenever it runs the cell, whatever the notebook says.
+    # It also sends the cell's tags with the code, which the book's build and nbval do not.
+    if "hide-cell" in get_ipython().get_parent()["metadata"].get("tags", []):
+        display({"text/html": _FOLD}, raw=True)
+
+
+def _display_picture(figure: Figure, bundle: dict[str, Any], **metadata: str) -> None:
+    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
+    png = base64.b64encode(_render(figure, dpi=160)).decode()
+    display(
+        {"image/png": png, **bundle}, metadata={"image/png": {**metadata, "width": width}}, raw=True
+    )
 
 
 def _alt_text(alt: str) -> str:
