@@ -80,6 +80,11 @@ def faults(path: Path) -> list[str]:
     ]
     if stale := stale_names(notebook.cells):
         found.append(f"assigns again what an earlier {{eval}} uses: rename {sorted(stale)}")
+    styled = False
+    for number, cell in enumerate(notebook.cells, 1):
+        if "hide-cell" in cell.metadata.get("tags", []) and not styled:
+            found.append(f"cell {number} would show its answer: call `mp.use_style()` before it")
+        styled |= cell.cell_type == "code" and "use_style()" in cell.source
     if path.stat().st_size > MAX_BYTES:
         found.append(f"is over {MAX_BYTES:,} bytes")
     if "widgets" in notebook.metadata:

@@ -20,6 +20,14 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+# JupyterLab skips the prose's expressions if Run All comes before the kernel has connected.
+NOTE = """\
+:::{tip}
+The numbers in this text come from the code. Choose **Run ▸ Run All Cells** to fill them in. If a
+sentence still shows something like `f"{error:.1e}"` afterwards, the kernel was not yet ready:
+choose **Run All Cells** once more.
+:::"""
+NOTE_TAGS = ["lab-note", "remove-cell"]  # the second keeps it off the site
 # Run in the kernel after the last cell. Windows has no `resource`; macOS counts in bytes.
 PEAK_MEGABYTES = """
 import sys
@@ -32,11 +40,23 @@ else:
 """
 
 
+def with_note(cells: list[nbformat.NotebookNode]) -> list[nbformat.NotebookNode]:
+    """Put the note for JupyterLab after the opening cell, if the prose has computed numbers."""
+    cells = without_note(cells)
+    if any("{eval}" in cell.source for cell in cells if cell.cell_type == "markdown"):
+        cells.insert(1, nbformat.v4.new_markdown_cell(NOTE, metadata={"tags": NOTE_TAGS}))
+    return cells
+
+
+def without_note(cells: list[nbformat.NotebookNode]) -> list[nbformat.NotebookNode]:
+    return [cell for cell in cells if NOTE_TAGS[0] not in cell.metadata.get("tags", [])]
+
+
 def strip(notebook: nbformat.NotebookNode) -> None:
     """Keep only what nbval compares and what folds a cell, the same on every machine."""
     notebook.metadata = nbformat.from_dict(METADATA)
     notebook.nbformat_minor = 5
-    notebook.cells = [cell for cell in notebook.cells if cell.source.strip()]
+    notebook.cells = with_note([cell for cell in notebook.cells if cell.source.strip()])
     for number, cell in enumerate(notebook.cells, 1):
         tags = set(cell.metadata.get("tags", []))
         if "timing" in tags:
@@ -45,6 +65,8 @@ def strip(notebook: nbformat.NotebookNode) -> None:
         cell.metadata = nbformat.from_dict({"tags": sorted(tags)} if tags else {})
         if tags & {"hide-input", "hide-cell"}:
             cell.metadata["jupyter"] = {"source_hidden": True}
+        if "hide-cell" in tags:  # until it is run; `mzlite.plotting.use_style` then takes over
+            cell.metadata["jupyter"]["outputs_hidden"] = True
         for output in cell.get("outputs", []):
             if "data" in output:
                 output.data = {
@@ -53,6 +75,13 @@ def strip(notebook: nbformat.NotebookNode) -> None:
                     if not kind.startswith(("image/", "application/vnd.jupyter.widget"))
                 }
                 output.metadata = {}
+
+
+def tidy(path: Path) -> None:
+    """Do to a notebook what `refresh` does, without running it."""
+    notebook = nbformat.read(path, as_version=4)
+    strip(notebook)
+    nbformat.write(notebook, path)
 
 
 def refresh(path: Path, *, echo: bool = False) -> bool:
@@ -100,6 +129,7 @@ def export_text(path: Path, text: Path) -> None:
     """Write a notebook's cells and tags as MyST Markdown."""
     notebook = nbformat.read(path, as_version=4)
     strip(notebook)
+    notebook.cells = without_note(notebook.cells)
     for cell in notebook.cells:
         cell.metadata.pop("jupyter", None)
     text.write_text(jupytext.writes(notebook, fmt="md:myst"), "utf-8")
@@ -121,6 +151,8 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m tools.notebooks")
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("refresh", help="run notebooks and store their outputs")
+    command.add_argument("paths", nargs="*", type=Path, help="default: book/*.ipynb")
+    command = commands.add_parser("tidy", help="fold solutions and add the note, with no run")
     command.add_argument("paths", nargs="*", type=Path, help="default: book/*.ipynb")
     command = commands.add_parser("export", help="write a notebook as text")
     command.add_argument("notebook", type=Path)
@@ -153,7 +185,12 @@ def main() -> bool:
 
         views = ["desktop", *(view for view in ("phone", "dark", "lab") if getattr(args, view))]
         return preview(args.page.resolve(), args.out, views, unfold=args.unfold)
-    results = [refresh(path) for path in args.paths or sorted(ROOT.glob("book/*.ipynb"))]
+    paths = args.paths or sorted(ROOT.glob("book/*.ipynb"))
+    if args.command == "tidy":
+        for path in paths:
+            tidy(path)
+        return True
+    results = [refresh(path) for path in paths]
     return all(results)
 
 

@@ -1,5 +1,6 @@
 """The stored notebooks, and the tools that write them."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,22 @@ def test_stored_notebook_is_clean(path: Path) -> None:
     assert hygiene.faults(path) == [], "mend it, then run `make refresh`"
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_stored_notebook_has_its_note_and_folds(path: Path, tmp_path: Path) -> None:
+    copy = Path(shutil.copy(path, tmp_path))
+    notebooks.tidy(copy)
+    assert copy.read_text("utf-8") == path.read_text("utf-8"), (
+        "run `python -m tools.notebooks tidy`"
+    )
+
+
+def test_only_prose_with_numbers_gets_the_note_and_only_once() -> None:
+    cells = [new_markdown_cell("# Title"), new_markdown_cell("It is {eval}`x`.")]
+    noted = notebooks.with_note(notebooks.with_note(cells))
+    assert [cell.source for cell in noted] == [cells[0].source, notebooks.NOTE, cells[1].source]
+    assert notebooks.with_note(noted[:2]) == cells[:1]
+
+
 def test_the_contents_list_exactly_the_notebooks_and_pages() -> None:
     toc = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
     names = [toc["root"], *(entry["file"] for part in toc["parts"] for entry in part["chapters"])]
@@ -52,7 +69,8 @@ def test_the_contents_list_exactly_the_notebooks_and_pages() -> None:
         ({"execution_count": None}, "not been run"),
         ({"metadata": {"tags": ["nbval-ignore-output"]}}, "escapes nbval"),
         ({"metadata": {"tags": ["timing", "nbval-skip"]}}, "escapes nbval"),
-        ({"metadata": {"tags": ["hide-cell"]}}, "open with a comment"),
+        ({"metadata": {"tags": ["hide-input"]}}, "open with a comment"),
+        ({"metadata": {"tags": ["hide-cell"]}, "source": "# Solution"}, "would show its answer"),
         ({"outputs": [new_output("stream", name="stderr", text="oh")]}, "error or a warning"),
         ({"outputs": [new_output("error", ename="E", evalue="", traceback=[])]}, "error"),
         ({"outputs": [new_output("stream", text="saved /home/me/model.npz")]}, "a path"),
