@@ -1,6 +1,7 @@
 """One entry of the paper's finite-memory and regularization tables, and the stored tables.
 
 The appendix "Reproducing the paper" and ``python -m tools.reproduce`` both compute with these.
+requirements.txt installs this module, so that a notebook can import it from any folder.
 """
 
 import json
