@@ -8,6 +8,9 @@ repository:
   url: ""
   branch: main
 
+html:
+  favicon: book/_static/favicon.svg
+
 launch_buttons:
   notebook_interface: jupyterlab
 
@@ -17,9 +20,14 @@ exclude_patterns: [_build, ".*", book/assignments/source]
 execute:
   execute_notebooks: inline # {eval} needs a live kernel
   eval_regex: ".*"
+  run_in_temp: true # as a reader runs a download: with no file beside it
   timeout: 600
   stderr_output: error
   show_tb: true
+
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false # it changes how pages are read, so the PDF would run them all again
 
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
@@ -62,6 +70,7 @@ sphinx:
 
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [[formulas.js, {defer: defer}], [search.js, {defer: defer}]]
     html_scaled_image_link: false
     html_context:
       default_mode: auto

@@ -11,10 +11,17 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-from playwright.sync_api import Browser, Page, Route, expect, sync_playwright
+from playwright.sync_api import Browser, Page, Request, expect, sync_playwright
 
 DESKTOP = {"width": 1280, "height": 1400}
 PHONE = {"width": 375, "height": 1400}
+# Blocking by name is far cheaper than passing every request through Playwright, which also turns
+# off the cache. Without a graphics card, drawing is cheapest with no imitation of one.
+FLAGS = [
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+]
 
 
 def find_chromium() -> str | None:
@@ -54,7 +61,7 @@ def chromium() -> Iterator[Browser]:
     if executable is None:
         raise SystemExit("No browser found: install Chromium, or name one in $CHROMIUM.")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable)
+        browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
         try:
             yield browser
         finally:
@@ -62,15 +69,15 @@ def chromium() -> Iterator[Browser]:
 
 
 def new_page(browser: Browser, origin: str, **options: Any) -> tuple[Page, list[str]]:
-    """Return a page that can reach only `origin`, and the list that collects its errors."""
-    page = browser.new_page(**{"viewport": DESKTOP, **options})
+    """Return a page, and a list that collects its errors and its requests outside `origin`."""
+    page = browser.new_page(**{"viewport": DESKTOP, "reduced_motion": "reduce", **options})
     errors: list[str] = []
 
-    def block(route: Route) -> None:
-        errors.append(f"request to the network: {route.request.url}")
-        route.abort()
+    def check(request: Request) -> None:
+        if not request.url.startswith((origin, "data:", "blob:")):
+            errors.append(f"request to the network: {request.url}")
 
-    page.route(lambda url: not url.startswith(origin), block)
+    page.on("request", check)
     page.on("pageerror", lambda error: errors.append(f"script error: {error.message}"))
     page.on(
         "console",
@@ -91,7 +98,26 @@ def load(page: Page, url: str) -> None:
             'script[type="application/vnd.jupyter.widget-view+json"]').length""",
         timeout=60_000,
     )
-    page.evaluate("async () => { await document.fonts.ready; }")
+    settle(page)
+
+
+def settle(page: Page) -> None:
+    """Wait for the fonts, for the sidebars to stop sliding, and for formulas to be fitted."""
+    page.evaluate(
+        """async () => {
+            const frame = () => new Promise(requestAnimationFrame);
+            await document.fonts.ready;
+            await frame();
+            document.getAnimations().forEach(animation => animation.cancel());
+            for (let n = 0; n < 3; n++) await frame();
+        }"""
+    )
+
+
+def resize(page: Page, viewport: dict[str, int]) -> None:
+    """Give the window another size, and wait until the page has adapted."""
+    page.set_viewport_size(viewport)
+    settle(page)
 
 
 def stuck_sliders(page: Page) -> list[str]:
@@ -149,18 +175,22 @@ def faults(page: Page) -> list[str]:
 
 
 def overflow(page: Page) -> list[str]:
-    """Return what sticks out to the right of the window, with no scroll box of its own."""
+    """Return what sticks out of the window with no scroll box, and formulas cut with no sign."""
     return page.evaluate(
         """() => {
             const edge = document.documentElement.clientWidth + 1;
             const scrolls = e => e && e.tagName != 'ARTICLE' && (
                 /auto|scroll/.test(getComputedStyle(e).overflowX) || scrolls(e.parentElement));
-            const wide = [...document.querySelectorAll('article *')].filter(e =>
+            const all = selector => [...document.querySelectorAll(selector)];
+            const wide = all('article :not(mjx-container *, pre *)').filter(e =>
                 e.getBoundingClientRect().right > edge && e.checkVisibility()
-                && !e.closest('mjx-container *, .headerlink') && !scrolls(e.parentElement));
+                && !e.closest('.headerlink') && !scrolls(e.parentElement));
+            const cut = all('article mjx-container').filter(e =>
+                e.firstElementChild.offsetWidth > e.offsetWidth + 2
+                && !(scrolls(e) && getComputedStyle(e.parentElement, '::after').content != 'none'));
             if (document.documentElement.scrollWidth > edge) wide.push(document.documentElement);
-            return wide.slice(0, 5).map(
-                e => `too wide: <${e.tagName}> ${e.textContent.trim().slice(0, 60)}`);
+            const say = what => e => `${what}: <${e.tagName}> ${e.textContent.trim().slice(0, 60)}`;
+            return [...wide.slice(0, 5).map(say('too wide')), ...cut.map(say('formula cut'))];
         }"""
     )
 

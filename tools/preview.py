@@ -4,12 +4,10 @@ import io
 import json
 import os
 import re
-import secrets
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import nbformat
@@ -17,15 +15,11 @@ import yaml
 from PIL import Image
 from playwright.sync_api import Browser
 
-from tools import browser, offline
+from tools import browser, lab, offline
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDENT = "book/assignments/student"
 MAX_PAGE_BYTES = 3_000_000
-LAB_SETTINGS = {
-    "notebook-extension/tracker": {"windowingMode": "none"},
-    "apputils-extension/notification": {"fetchNews": "false"},
-}
 UNRESOLVED = re.compile(r"xref_missing|label .* not found|undefined label|unknown document")
 
 
@@ -122,8 +116,7 @@ def photograph_site(
     errors += browser.faults(page)
     browser.unfold(page)
     errors += browser.stuck_sliders(page)
-    page.set_viewport_size(browser.PHONE)
-    page.wait_for_timeout(500)
+    browser.resize(page, browser.PHONE)
     errors += browser.overflow(page)
     page.close()
     return errors
@@ -131,50 +124,9 @@ def photograph_site(
 
 def photograph_lab(chromium: Browser, source: Path, name: str, out: Path) -> None:
     """Save pictures of the notebook in a private JupyterLab, after Run All."""
-    home, token = source.parent / "jupyter", secrets.token_hex()
-    for plugin, values in LAB_SETTINGS.items():
-        file = home / "settings" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
-        file.parent.mkdir(parents=True)
-        file.write_text(json.dumps(values))
-    environment = {
-        "JUPYTER_TOKEN": token,
-        "JUPYTER_RUNTIME_DIR": str(home),
-        "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
-        "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
-    }
-    options = (
-        "--no-browser --allow-root --ip=127.0.0.1 --port=0 --expose-app-in-browser "
-        "--LabApp.news_url=None --LabApp.extension_manager=readonly "
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
-    )
-    with (home / "log").open("w") as log:
-        server = subprocess.Popen(
-            [sys.executable, "-m", "jupyterlab", *options.split()],
-            cwd=source,
-            env=os.environ | environment,
-            stdout=log,
-            stderr=log,
-        )
-    try:
-        deadline = time.monotonic() + 120
-        while not any(home.glob("jpserver-*-open.html")):
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise SystemExit(f"JupyterLab did not start:\n{(home / 'log').read_text()}")
-            time.sleep(0.2)
-        origin = json.loads(next(home.glob("jpserver-*.json")).read_text())["url"]
-        page, _ = browser.new_page(chromium, origin)
-        page.set_default_timeout(300_000)
-        page.goto(f"{origin}lab/tree/{name}.ipynb?token={token}")
-        page.wait_for_function(
-            """() => window.jupyterapp?.shell.currentWidget?.sessionContext
-                ?.session?.kernel?.status == 'idle'"""
-        )
-        page.evaluate(
-            """async () => {
-                jupyterapp.shell.collapseLeft();
-                await jupyterapp.commands.execute('notebook:run-all-cells');
-            }"""
-        )
+    with lab.open_notebook(chromium, source, name) as page:
+        page.evaluate("jupyterapp.shell.collapseLeft()")
+        lab.run_all(page)
         page.wait_for_timeout(3000)
         panel = page.locator(".jp-Notebook .jp-WindowedPanel-outer")
         total, height = panel.evaluate(
@@ -184,10 +136,6 @@ def photograph_lab(chromium: Browser, source: Path, name: str, out: Path) -> Non
             panel.evaluate("(e, top) => { e.scrollTop = top; }", top)
             page.wait_for_timeout(300)
             page.screenshot(path=out / f"lab-{number:02}.png")
-        page.close()
-    finally:
-        server.terminate()
-        server.wait()
 
 
 def preview(page: Path, out: Path | None, views: list[str], *, unfold: bool) -> bool:

@@ -15,6 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from tools.offline import CDN
+from tools.pages import downloads, printing, solutions, tables
 
 _render_image = NbElementRenderer.render_image
 
@@ -22,8 +23,10 @@ _render_image = NbElementRenderer.render_image
 def render_image_with_alt(self: NbElementRenderer, data: MimeData) -> list[nodes.Element]:
     """Pass on the alt text of `mzlite.plotting.show`; MyST-NB reads only the size."""
     images = _render_image(self, data)
+    metadata = data.output_metadata.get(data.mime_type, {})
     for image in images:
-        image["alt"] = data.output_metadata.get(data.mime_type, {}).get("alt", "")
+        image["alt"] = metadata.get("alt", "")
+        image["settings"] = metadata.get("settings", "")  # of a slider, for print
     return images
 
 
@@ -96,4 +99,11 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", set_launch_buttons)
     app.connect("config-inited", set_widget_scripts)
     app.connect("doctree-read", mark_captions)
+    app.connect("config-inited", downloads.notice_pdf)
+    app.connect("html-page-context", downloads.add_links, priority=600)  # after the theme's menu
+    app.connect("build-finished", downloads.publish_archive)
+    app.add_post_transform(solutions.JoinSolutions)
+    app.add_post_transform(tables.MarkTables)
+    app.connect("config-inited", printing.configure, priority=950)  # once the root page is known
+    app.add_post_transform(printing.ArrangeForPrint)
     return {"parallel_read_safe": True}

@@ -15,13 +15,19 @@ concurrency:
 jobs:
   build:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make book
+      - name: Install TeX
+        run: |
+          sudo apt-get update
+          sudo apt-get install -y --no-install-recommends latexmk texlive-xetex \
+            texlive-latex-extra texlive-fonts-recommended tex-gyre \
+            fonts-freefont-otf fonts-dejavu-core
+      - run: make pdf # the site, with the PDF in it
         env:
           BOOK_REPOSITORY_URL: ${{ github.server_url }}/${{ github.repository }}
           BOOK_REPOSITORY_BRANCH: ${{ github.ref_name }}

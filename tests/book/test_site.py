@@ -1,9 +1,15 @@
 """The files of the built site; these tests need no browser."""
 
 import os
+import re
+import subprocess
+import sys
+import tempfile
+import zipfile
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import nbformat
 import pytest
 import yaml
 from bs4 import BeautifulSoup
@@ -12,6 +18,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from tests.course.support import ASSIGNMENTS, page_text, secrets, squeeze
+from tools.pages import downloads, tables
 
 ROOT = Path(__file__).resolve().parents[2]
 Pages = dict[Path, BeautifulSoup]
@@ -76,7 +83,11 @@ def leaks(site: Path) -> set[tuple[str, str]]:
     found = set()
     for path in site.rglob("*"):
         parts = path.relative_to(site).parts
-        if path.suffix in (".html", ".ipynb", ".md", ".txt") and "_static" not in parts:
+        if path.suffix == ".zip":
+            with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+                archive.extractall(folder)
+                found |= {("/".join(parts), name) for _, name in leaks(Path(folder))}
+        if path.suffix in (".html", ".ipynb", ".md", ".py", ".txt") and "_static" not in parts:
             text = squeeze(page_text(path))
             # A chapter may share a stock line of plotting with a solution, but not a passage.
             allowed = 0 if "assignments" in parts or path.stem in ASSIGNMENTS else 2
@@ -107,4 +118,52 @@ def test_a_planted_leak_is_noticed(tmp_path: Path, name: str) -> None:
     for file, text in planted.items():
         (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / file).write_text(text, "utf-8")
-    assert {file for file, leaked in leaks(tmp_path) if leaked == name} == set(planted)
+    with zipfile.ZipFile(tmp_path / "source.zip", "w") as archive:
+        archive.writestr("tests/wrong.py", task)
+    found = {file for file, leaked in leaks(tmp_path) if leaked == name}
+    assert found == {*planted, "source.zip"}
+
+
+def test_the_archive_has_every_chapter_and_a_library_that_works(site: Path, tmp_path: Path) -> None:
+    with zipfile.ZipFile(site / downloads.ARCHIVE) as archive:
+        archive.extractall(tmp_path)
+    [copy] = tmp_path.iterdir()
+    names = lambda root: {file.name for file in root.glob("book/*.ipynb")}
+    assert names(copy) == names(ROOT)
+    assert {file.stem for file in copy.glob("book/assignments/*/*.ipynb")} == set(ASSIGNMENTS)
+    for folder in re.findall(r"^-e (.*)", (copy / "requirements.txt").read_text(), re.MULTILINE):
+        command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", copy / folder]
+        subprocess.run(command, check=True, capture_output=True)
+    use = "import mzlite, studies; studies.load('published'); print(mzlite.__file__)"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [copy, copy / "book"]))}
+    printed = subprocess.check_output([sys.executable, "-c", use], cwd=tmp_path, env=environment)
+    assert Path(printed.decode().strip()).is_relative_to(copy)
+
+
+def test_a_downloaded_notebook_finds_what_it_imports(site: Path, tmp_path: Path) -> None:
+    files = [*site.glob("_sources/**/*.ipynb"), *site.glob("_downloads/*/*.ipynb")]
+    cells = [cell for file in files for cell in nbformat.read(file, 4).cells]
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    modules = set(re.findall(r"^(?:import|from) (\w+)", code, re.MULTILINE))
+    assert "studies" in modules
+    script = f"import importlib.util as u; print(*(m for m in {modules} if not u.find_spec(m)))"
+    missing = subprocess.check_output([sys.executable, "-I", "-c", script], cwd=tmp_path, text=True)
+    assert missing.split() == [], "install requirements.txt again"
+
+
+def test_the_pdf_is_linked_exactly_if_the_site_has_it(site: Path, pages: Pages) -> None:
+    front = pages[site / "book" / "index.html"]
+    assert bool(front.select(f'a[href$="{downloads.PDF}"]')) == (site / downloads.PDF).exists()
+
+
+def test_pages_have_a_favicon_and_no_note_for_jupyterlab(pages: Pages) -> None:
+    chapters = [page for file, page in pages.items() if file.name[0].isdigit()]
+    assert all(page.select('link[rel="icon"]') for page in chapters)
+    assert not any("kernel was not yet ready" in page.text for page in chapters)
+
+
+def test_a_tables_labels_are_the_columns_that_tell_its_rows_apart() -> None:
+    lines = ["case  dt  error", "----  --  -----", "   a   1   <0.1", "       2    0.2", "done"]
+    marked = BeautifulSoup(tables.mark_labels("\n".join(lines)), "html.parser")
+    assert marked.text.split("\n") == lines
+    assert [label.text for label in marked.select(".row-label")] == [x[:8] for x in lines[:4]]
