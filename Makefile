@@ -5,7 +5,7 @@ PY := .venv/bin/python
 SETUP := .venv/.installed
 SITE := _build/html/.built
 SOURCES := _config.yml _toc.yml $(shell find book mzlite tools -type f \
-	! -path '*/__pycache__/*' ! -path '*/.*' ! -path '*/student/*' ! -name '* *')
+	! -path '*/__pycache__/*' ! -path '*/.*' ! -path '*/student/*' ! -path '*.egg-info/*' ! -name '* *')
 
 # Two test workers fill two cores, and the book's timings are for one thread.
 export OMP_NUM_THREADS := 1
@@ -14,7 +14,7 @@ export MKL_NUM_THREADS := 1
 # Tools start Jupyter's programs by name.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: book offline test test-library lint refresh benchmark reproduce assignments grade setup clean
+.PHONY: book offline pdf test test-library lint refresh benchmark reproduce assignments grade setup clean
 
 book: $(SETUP)
 	rm -f $(SITE)
@@ -29,6 +29,10 @@ $(SITE): $(SOURCES) $(SETUP)
 
 offline: $(SITE)
 	$(PY) -m tools.offline
+
+# Typesets the pages that the site's build has run, and adds the result to the site.
+pdf: $(SITE)
+	$(PY) -m tools.pdf
 
 # Without a browser or npm there is no offline copy, and pytest says what it skipped.
 test: $(SITE)
@@ -62,7 +66,7 @@ grade: $(SETUP)
 setup: $(SETUP)
 
 # The last import builds matplotlib's font cache, whose notice would fail a notebook.
-$(SETUP): requirements.txt requirements-dev.txt pyproject.toml
+$(SETUP): requirements.txt requirements-dev.txt pyproject.toml book/pyproject.toml
 	test -x $(PY) || $(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to 3.11+")'
 	test -x $(PY) || $(PYTHON) -m venv .venv
 	$(PY) -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
@@ -71,5 +75,5 @@ $(SETUP): requirements.txt requirements-dev.txt pyproject.toml
 
 # Leaves _build/grades, and _build/assignments, where a student may have worked.
 clean:
-	rm -rf _build/html _build/offline _build/.doctrees _build/jupyter_execute build dist
+	rm -rf _build/html _build/offline _build/.doctrees _build/jupyter_execute _build/latex build dist
 	rm -rf .cache .hypothesis .mypy_cache .pytest_cache .ruff_cache
