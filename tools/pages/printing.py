@@ -1,5 +1,6 @@
 """Arrange the whole book for print. The look of its pages is in preamble.tex."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,28 @@ from sphinx.config import Config
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util.texescape import escape
 from sphinx_exercise.nodes import solution_node
+from sphinx_proof.nodes import proof_node
 
 from tools.pages.downloads import PDF
 
 LINE_PIXELS = 780  # a figure this wide on the site would fill the line
+LINE_CHARACTERS = 92
 
 
 def latex(code: str) -> nodes.raw:
     return nodes.raw("", code, format="latex")
+
+
+def word_widths(entry: nodes.entry) -> list[float]:
+    """Return roughly how many letters of the text's font each word of a table's entry takes."""
+    widths = []
+    for text in entry.findall(nodes.Text):
+        if isinstance(text.parent, nodes.math):
+            widths.append(len(re.sub(r"\\[a-zA-Z]+|[{}^_ ]", "", text)) * 1.3 + 2)
+        else:
+            scale = 1.25 if isinstance(text.parent, nodes.literal) else 1
+            widths += [scale * len(word) + 1 for word in text.split()]
+    return widths
 
 
 def configure(app: Sphinx, config: Config) -> None:
@@ -32,9 +47,10 @@ def configure(app: Sphinx, config: Config) -> None:
         "pointsize": "11pt",
         "extraclassoptions": "openany",
         "fncychap": "",
+        "tableofcontents": r"\renewcommand{\contentsname}{Contents}\sphinxtableofcontents",
         "makeindex": "",
         "printindex": "",
-        "fvset": r"\fvset{fontsize=\fontsize{7.3}{9.4}\selectfont}",  # 100 characters to a line
+        "fvset": r"\fvset{fontsize=\fontsize{7.6}{9.6}\selectfont}",  # 100 characters to a line
         "sphinxsetup": "hmargin=22mm, vmargin=25mm",
         "preamble": Path(__file__).with_name("preamble.tex").read_text("utf-8"),
     }
@@ -50,16 +66,22 @@ class ArrangeForPrint(SphinxPostTransform):
         self.drop_folded_code()
         self.place_figures()
         self.share_out_columns()
-        pages = list(self.document.findall(addnodes.start_of_file))
-        for page in pages:
+        self.unbox_proofs()
+        pages = {page["docname"]: page for page in self.document.findall(addnodes.start_of_file)}
+        for name, page in pages.items():
             self.gather_solutions(page)
-        self.divide_into_parts({page["docname"]: page for page in pages})
+            page.insert(0, latex(r"\clearpage"))
+            if name == "book/references":
+                self.list_references(page)
+        self.divide_into_parts(pages)
 
     def drop_folded_code(self) -> None:
-        """Leave out the plotting code that the site folds away."""
+        """Leave out what the site folds away, other than solutions: plotting and checking code."""
         for cell in list(self.document.findall(nodes.container)):
             if cell.get("hide_mode") == "input":
                 del cell[0]
+            elif cell.get("hide_mode") == "all":
+                cell.parent.remove(cell)
 
     def place_figures(self) -> None:
         """Centre each figure, say where its sliders stand, and keep it with its caption."""
@@ -83,13 +105,31 @@ class ArrangeForPrint(SphinxPostTransform):
 
     def share_out_columns(self) -> None:
         """Give tables with long entries fixed widths, without which a long table never wraps."""
-        for table in self.document.findall(nodes.table):
-            rows = [[entry.astext() for entry in row] for row in table.findall(nodes.row)]
-            lengths = [max(map(len, column)) for column in zip(*rows)]
-            if sum(lengths) > 80:
-                table["classes"] = ["colwidths-given", *["longtable"] * (len(rows) > 6)]
-                for column, length in zip(table.findall(nodes.colspec), lengths):
-                    column["colwidth"] = round(length**0.6) + 2
+        for table in list(self.document.findall(nodes.table)):
+            rows = [list(map(word_widths, row)) for row in table.findall(nodes.row)]
+            columns = list(zip(*rows))
+            least = [max(max(words, default=1) for words in column) for column in columns]
+            wanted = [max(map(sum, column)) for column in columns]
+            room = LINE_CHARACTERS - 2 * len(columns)
+            if sum(wanted) > room:
+                # Each column has room for its longest word, and a share of what is left.
+                wants = [(most - word) ** 0.7 + 0.1 for most, word in zip(wanted, least)]
+                spare = max(room - sum(least), 0) / sum(wants)
+                widths = [round(word + spare * want) + 2 for word, want in zip(least, wants)]
+                ragged = r">{\raggedright\arraybackslash}"
+                spec = "".join(rf"{ragged}\X{{{width}}}{{{sum(widths)}}}" for width in widths)
+                table.parent.insert(table.parent.index(table), addnodes.tabular_col_spec(spec=spec))
+                table["classes"] += ["longtable"] * (len(rows) > 6)
+
+    def unbox_proofs(self) -> None:
+        """Set proofs as plain text: their boxes have no title."""
+        for proof in list(self.document.findall(proof_node)):
+            proof.parent.replace(proof, [*proof[0].children, latex(r"\bookqed")])
+
+    def list_references(self, page: addnodes.start_of_file) -> None:
+        """Drop the heading of each work, which only gives links something to point at."""
+        for work in list(page.next_node(nodes.section).findall(nodes.section, include_self=False)):
+            work.parent.replace(work, [nodes.target(ids=work["ids"]), *work[1:]])
 
     def gather_solutions(self, page: addnodes.start_of_file) -> None:
         """Move a page's solutions to its end, out of their boxes, in which code cannot break."""
