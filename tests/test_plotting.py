@@ -30,6 +30,13 @@ def draw(slope: float = 1, offset: float = 0) -> Figure:
     return figure
 
 
+def png_of(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=160)
+    plt.close(figure)
+    return buffer.getvalue()
+
+
 def test_show_sends_an_opaque_image_with_alt_text_and_closes_the_figure(shown: list) -> None:
     with plt.rc_context():
         mp.use_style()
@@ -53,6 +60,8 @@ def test_slider_has_a_frame_for_each_pair_of_values(shown: list) -> None:
     assert len({frame.partition("src=")[2] for frame in frames}) == 6
     assert (outer.selected_index, outer.children[0].selected_index) == (2, 1)
     assert 'alt="A line. (slope: 2; offset: &lt;high&gt;)"' in frames[-1]
+    assert output["metadata"]["image/png"]["settings"] == "slope: 2; offset: <high>"
+    assert output["image/png"] == base64.b64encode(png_of(draw(2.0, 1))).decode()
 
 
 @pytest.mark.parametrize(
