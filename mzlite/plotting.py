@@ -69,7 +69,7 @@ _PIXELS_PER_INCH = 100  # on the page; the files are finer, for dense screens
 # While this is closed, it hides the outputs that follow it in its cell, except errors.
 _FOLD = """<details class="mz-fold"><summary>Show the solution's output</summary></details>
 <style>
-.mz-fold { cursor: pointer; }
+.mz-fold summary { cursor: pointer; display: list-item; }
 .jp-OutputArea-child:has(.mz-fold:not([open]))
   ~ :not(:has([data-mime-type="application/vnd.jupyter.stderr"])) { display: none; }
 </style>"""
