@@ -17,6 +17,7 @@ from tools.pages.downloads import PDF
 
 LINE_PIXELS = 780  # a figure this wide on the site would fill the line
 LINE_CHARACTERS = 92
+LONGEST_WORD = 24  # a longer one is a path or a dotted name, which TeX can break
 
 
 def latex(code: str) -> nodes.raw:
@@ -108,12 +109,13 @@ class ArrangeForPrint(SphinxPostTransform):
         for table in list(self.document.findall(nodes.table)):
             rows = [list(map(word_widths, row)) for row in table.findall(nodes.row)]
             columns = list(zip(*rows))
-            least = [max(max(words, default=1) for words in column) for column in columns]
+            longest = [max(max(words, default=1) for words in column) for column in columns]
+            least = [min(word, LONGEST_WORD) for word in longest]
             wanted = [max(map(sum, column)) for column in columns]
             room = LINE_CHARACTERS - 2 * len(columns)
             if sum(wanted) > room:
                 # Each column has room for its longest word, and a share of what is left.
-                wants = [(most - word) ** 0.7 + 0.1 for most, word in zip(wanted, least)]
+                wants = [max(most - word, 0) ** 0.7 + 0.1 for most, word in zip(wanted, least)]
                 spare = max(room - sum(least), 0) / sum(wants)
                 widths = [round(word + spare * want) + 2 for word, want in zip(least, wants)]
                 ragged = r">{\raggedright\arraybackslash}"
