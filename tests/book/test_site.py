@@ -119,7 +119,7 @@ def test_a_planted_leak_is_noticed(tmp_path: Path, name: str) -> None:
         (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / file).write_text(text, "utf-8")
     with zipfile.ZipFile(tmp_path / "source.zip", "w") as archive:
-        archive.writestr("tests/wrong.py", task)
+        archive.writestr("tests/wrong.py", test)
     found = {file for file, leaked in leaks(tmp_path) if leaked == name}
     assert found == {*planted, "source.zip"}
 
