@@ -21,6 +21,13 @@ def standard_error(estimates: Array) -> Array:
     return estimates.std(axis=0, ddof=1) / np.sqrt(len(estimates))
 
 
+def total_error(estimates: Array, unbiased: Array) -> Array:
+    """Return `standard_error`, widened by the bias that noisier but unbiased estimates reveal."""
+    gap = estimates - unbiased
+    squared_bias = np.maximum(gap.mean(axis=0) ** 2 - standard_error(gap) ** 2, 0)
+    return np.sqrt(standard_error(estimates) ** 2 + squared_bias)
+
+
 def significant(estimates: Array) -> Array:
     """Return the mean of independent estimates, with zero wherever chance could explain it."""
     mean = estimates.mean(axis=0)
@@ -41,8 +48,11 @@ def step_bias(C: Array, M: Array, dt: float) -> float:
     # Lag 0 is on a parabola through the next three, so it misses by about a third difference.
     lag_0 = norm(significant(np.diff(K[:, 1:8], 3, axis=1)), axis=(1, 2)).max()
     in_K = (np.sqrt(2) * norm(every_other_lag) + lag_0) / size
-    # White noise in C[0] puts a spike in K[1], and three times that in K[0].
-    spike = np.hypot(1, 3) * norm(significant(np.diff(K[:, 1:6], 4, axis=1))) / size
+    # White noise in C[0] puts a spike in K[1], and three times that in K[0]. A fourth difference
+    # finds it on a strong kernel, but is too noisy for a weak one, over which K[1] simply towers.
+    towering = norm(significant(K[:, 1])) - 2 * norm(K[:, 2:8].mean(axis=0), axis=(1, 2)).max()
+    fourth = norm(significant(np.diff(K[:, 1:6], 4, axis=1)))
+    spike = np.hypot(1, 3) * max(fourth, towering) / size
     # The midpoint rule turns a rate r into about r (1 - (r dt)**2 / 12).
     in_R = (np.abs(np.linalg.eigvals(M[:, 0].mean(axis=0))).max() * dt) ** 2 / 12
     return float(np.nan_to_num(np.max([in_K, spike, in_R]), nan=np.inf, posinf=np.inf))

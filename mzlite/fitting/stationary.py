@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..data import checks
 from ..data.records import Records, require_records
-from ..diagnostics.stationary import assess, drifts, standard_error, step_bias
+from ..diagnostics.stationary import assess, drifts, standard_error, step_bias, total_error
 from ..findings import finding, recorded
 from ..messages import as_progress, refuse_if_large, warn
 from ..models.process import Process, ProcessReport
@@ -124,7 +124,7 @@ def fit_stationary(
 
     units = np.outer(scale, 1 / scale)
     R, K = mori.separate(M[:, :kept] * units, dt)
-    friction = -richer_M[:, :lags].sum(axis=1) * units
+    friction, of_K = (-X[:, :lags].sum(axis=1) * units for X in (richer_M, M))
     process = Process(
         dt=dt,
         mean=mean,
@@ -134,7 +134,7 @@ def fit_stationary(
         K_std=standard_error(K[:, :lags]),
         smooth_K=mori.separate(smooth_M.mean(axis=0) * units, dt)[1][:lags],
         friction=friction.mean(axis=0),
-        friction_std=standard_error(friction),
+        friction_std=total_error(friction, of_K),
         autoregression=model,
         flat=records.form.axes == 1,
         report=ProcessReport(samples=samples, order=len(model) - 1, **facts, **recorded(found)),
@@ -153,7 +153,8 @@ def _standardize(records: Records, gap: int) -> tuple[Array, Array, Array]:
         )
     d, rows = records.values[0].shape[1], sum(len(record) + gap for record in records.values)
     entries = 5 * rows * d + 16 * BLOCKS * gap * d**2  # the copies that the fit holds at once
-    refuse_if_large(entries, "This fit", "Keep fewer lags or variables, or use part of the record.")
+    remedy = "Keep fewer lags or variables, or use part of the record. Is time its first axis?"
+    refuse_if_large(entries, f"This fit of {d} variables", remedy)
     x = correlation.join(records.values, gap)
     constant = ~(np.fmax.reduce(x) > np.fmin.reduce(x))
     if constant.any():

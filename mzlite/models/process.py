@@ -63,8 +63,10 @@ class Process(Result):
     smooth_K : (lags, d, d) ndarray
         The kernel of the autoregression: less noisy than K, but it may miss a faint feature.
     friction, friction_std : (d, d) ndarray
-        Minus the sum of R and the integral of the kernel over its lags, and its standard errors.
-        It is taken from the autoregression too, which gives the better estimate.
+        An estimate of ``-R - integral of K`` over the lags, and its standard errors. It is not
+        exactly that sum of the R and K above, but comes from an autoregression, which is less
+        noisy. That may cut a long tail short, so ``friction_std`` includes any difference between
+        the two that chance does not explain.
     report : ProcessReport
     """
 

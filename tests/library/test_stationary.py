@@ -76,6 +76,27 @@ def test_record_gives_kernel_friction_and_band(name):
     assert all((abs(p.friction - bath.friction) < 4 * p.friction_std).all() for p in fits)
 
 
+def test_band_of_the_friction_allows_for_a_power_law_tail():
+    rates = np.geomspace(0.03, 3, 6)
+    A = np.diag(np.append(0, -rates))
+    A[0, 1:], A[1:, 0] = rates**0.75 / 2, -(rates**0.75) / 2
+    bath, friction = Linear(A), np.sum(np.sqrt(rates) / 4 * (1 - np.exp(-rates * (t[-1] + DT / 2))))
+    fits = [fit(bath.record(100_000, np.random.default_rng(seed))) for seed in range(10)]
+    assert (
+        0.7
+        < np.sqrt(np.mean([((p.friction - friction) / p.friction_std) ** 2 for p in fits]))
+        < 1.4
+    )
+
+
+def test_white_noise_is_noticed_where_there_is_no_memory():
+    """It moves R by a quarter, but hardly stands out of the noise of K."""
+    for rng in map(np.random.default_rng, range(3)):
+        x = Linear([[-1]]).record(100_000, rng)
+        assert codes(x, lags=20) == ()
+        assert codes(x + 0.1 * rng.standard_normal(x.shape), lags=20) == ("coarse-record",)
+
+
 def test_report_estimates_the_bias_and_the_reach():
     bath, lags = BATHS["ringing"], DT * np.arange(LAGS + 1)
     bias = error(mz.invert_correlation(lags, bath.C(lags))[1], bath.K(t))
