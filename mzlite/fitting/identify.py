@@ -36,7 +36,9 @@ def identify(
     Subspace identification makes a first guess, and the error of a simulation is then minimized.
     The records need not start at rest. Missing outputs are left out, and a missing input splits
     its record in two. Spikes and a steady drift of the outputs are removed, with a warning.
-    Time and memory are proportional to the length.
+    Time and memory are proportional to the length. Each piece of a split record takes time too, so
+    fill in inputs that are missing often. The fit is made of modes, which only approach a repeated
+    pole or a pure delay: then even exact data leaves a relative error of up to some 1e-4.
 
     Parameters
     ----------
@@ -150,7 +152,9 @@ def _stretches(series: list[Array], m: int, order: int | None) -> tuple[Array, l
     values = sum((np.sum(~np.isnan(head(s.y)), axis=0) for s in stretches), np.zeros(d, int))
     most = min(window_lags(lengths, m, d, order) * d, values.sum() // (m + d + len(stretches)))
     if values.min() < limits.FEWEST_VALUES or most < (order or 1):
-        advice = f"Use an order of at most {most}" if most and order else "Fill any missing inputs"
+        advice = "Fill any missing inputs, start where every output is measured"
+        if most and order and most < order:
+            advice = f"Use an order of at most {most}"
         raise ValueError(
             f"The records are too short: {sum(map(len, rows))} usable rows in {len(stretches)} "
             f"stretch(es), for {m} inputs and {d} outputs. {advice}, or record for longer; and "

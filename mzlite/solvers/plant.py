@@ -23,6 +23,8 @@ class Solution(NamedTuple):
 def split(u: Array, y: Array) -> list[slice]:
     """Cut a record where an input is missing, and keep the stretches that can teach something."""
     known = np.r_[False, ~np.isnan(u).any(axis=1), False]
+    # Stop at the last output, or the part that is held out might have none.
+    known[np.flatnonzero(~np.isnan(y).all(axis=1)).max(initial=-1) + 2 :] = False
     ends = np.flatnonzero(np.diff(known)).reshape(-1, 2)
     return [slice(a, b) for a, b in ends if b - a >= SHORTEST and not np.isnan(head(y[a:b])).all()]
 

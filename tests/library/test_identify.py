@@ -141,6 +141,11 @@ def test_records_of_unequal_length_and_missing_inputs():
     assert new_input_error(other, SYSTEM) < 3e-3
 
 
+def test_outputs_that_end_early_still_give_a_held_out_error():
+    other = identify(U, np.where(N[:, None] < 1500, Y, np.nan))
+    assert other.report.held_out_error == pytest.approx(0.01, rel=0.15)
+
+
 def test_a_loggers_file():
     """It has dates that jitter, lost rows, and a fifth of the outputs blank."""
     rng = np.random.default_rng(1)
