@@ -132,7 +132,9 @@ def doubt_experiment(
     (d, m), error = fit.modes.D.shape, mean_error(e)
     found, noisy = doubt_inputs(inputs, order), error > limits.NOISELESS
 
-    count, unknowns = int(np.sum(~np.isnan(e))), order * (m + d + len(stretches)) + d * (m + 1)
+    # Each further start uses up values, but need not itself be known well.
+    count = max(int(np.sum(~np.isnan(e))) - order * (len(stretches) - 1), 0)
+    unknowns = order * (m + d + 1) + d * (m + 1)
     if count < (limits.VALUES_PER_UNKNOWN if noisy else 1.5) * unknowns:
         found.append(finding("few-values", count=count, unknowns=unknowns))
     u = np.concatenate([stretch.u for stretch in stretches])

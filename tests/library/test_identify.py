@@ -146,6 +146,11 @@ def test_outputs_that_end_early_still_give_a_held_out_error():
     assert other.report.held_out_error == pytest.approx(0.01, rel=0.15)
 
 
+def test_many_short_records_are_not_too_few_values():
+    other = identify(np.split(U[:600], 40), np.split(Y[:600], 40))
+    assert new_input_error(other, SYSTEM) < 0.01  # the noise
+
+
 def test_a_loggers_file():
     """It has dates that jitter, lost rows, and a fifth of the outputs blank."""
     rng = np.random.default_rng(1)
