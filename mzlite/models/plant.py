@@ -57,7 +57,8 @@ class PlantMemory:
     ----------
     R : (d, d) ndarray
     K, K_std : (lags, d, d) ndarray
-        The kernel, and the standard error of each entry at the plant's order.
+        The kernel, and the standard error of each entry at the plant's order. The errors are
+        too small if the noise all but hides a state, whose pole the records then leave open.
     G : (lags + 2, d, m) ndarray
     """
 

@@ -108,7 +108,7 @@ def condition(C: Array, past: Array, steps: int) -> tuple[Array, Array]:
     lag = length + np.arange(steps) - np.arange(length)[:, None]
     between = C[lag].transpose(0, 3, 1, 2).reshape(length * d, steps * d)  # past and future
     values = past.mT.reshape(length * d, count)
-    mean, variance = np.empty((2, steps * d, count))
+    mean, explained = np.empty((2, steps * d, count))
 
     # Trajectories with the same gaps share their weights.
     patterns, group = np.unique(~np.isnan(values), axis=1, return_inverse=True)
@@ -117,8 +117,6 @@ def condition(C: Array, past: Array, steps: int) -> tuple[Array, Array]:
         weights = solve_triangular(root, between[seen], lower=True)
         surprises = solve_triangular(root, values[np.ix_(seen, group == k)], lower=True)
         mean[:, group == k] = weights.T @ surprises
-        variance[:, group == k] = (np.tile(np.diag(C[0]), steps) - (weights**2).sum(axis=0))[
-            :, None
-        ]
-    std = np.sqrt(np.maximum(variance, 0))
+        explained[:, group == k] = (weights**2).sum(axis=0)[:, None]
+    std = np.sqrt(np.maximum(np.tile(np.diag(C[0]), steps)[:, None] - explained, 0))
     return mean.reshape(steps, d, count).mT, std.reshape(steps, d, count).mT
