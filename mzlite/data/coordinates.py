@@ -186,20 +186,15 @@ class Span:
                 outside = _outside(np.concatenate(forcing[part] / F_0.scale), basis)
                 _, s, Vh = np.linalg.svd(outside, full_matrices=False)
                 basis = np.vstack([basis, Vh[s > least]])
-        return cls(
-            F_0.Vh, F_0.scale, tolerance, basis[F_0.rank :] if len(basis) > F_0.rank else None
-        )
+        forced = basis[F_0.rank :] if len(basis) > F_0.rank else None
+        return cls(F_0.Vh, F_0.scale, tolerance, forced)
 
     def doubts(self, initial: Array | None, forcing: Array | None) -> list[Finding]:
         """Find whether initial states or a forcing, each ``(..., trajectory, N)``, leave it."""
-        found, wider = (
-            [],
-            self.basis if self.forced is None else np.vstack([self.basis, self.forced]),
-        )
-        for what, u, basis in (
-            ("An initial state", initial, self.basis),
-            ("The forcing", forcing, wider),
-        ):
+        wider = self.basis if self.forced is None else np.vstack([self.basis, self.forced])
+        inputs = {"An initial state": (initial, self.basis), "The forcing": (forcing, wider)}
+        found = []
+        for what, (u, basis) in inputs.items():
             if u is not None:
                 x = np.array(u / self.scale, ndmin=3)
                 outside = np.linalg.norm(_outside(x, basis), axis=(0, 2))

@@ -265,16 +265,18 @@ def at_twice_the_step(data: Snapshots) -> Snapshots:
 
 def equations(data: Snapshots, scheme: Scheme, *, merge: bool = True) -> Equations:
     """Sample the data as the scheme does; ``merge`` combines dependent trajectories."""
-    (count, N), d = data.initial.shape, data.coordinates.d
-    # A march holds several copies of its blocks: d x d, or up to N x N with forcing.
-    blocks = 2 * d**2 if data.forcing is None else min(count, N) * count + data.forcing[0].size / 4
-    entries = data.steps * (6 * count * d + 6 * blocks) * data.observed.itemsize / 8
-    refuse_if_large(entries, f"A fit of {data.steps} steps and {d} resolved variables", FEWER)
     Phi, Phi_tilde_0, H = data.observed, data.coordinates.hide_data(data.initial), None
     if data.forcing is not None:
+        refuse_if_large(3.0 * data.forcing.size, "The hidden part of the forcing", FEWER)
         H = scheme.impulses(data.coordinates.hide_data(data.forcing), data.dt)
         H = H if H.any() else None
-    elif merge and 0 < data.F_0.rank < min(data.initial.shape):
+    # A march holds several copies of the data, and of its blocks, which hidden forcing enlarges.
+    (count, N), d = data.initial.shape, data.coordinates.d
+    blocks = 2 * d**2 if H is None else min(count, N) * count
+    entries = 6 * data.steps * (count * d + blocks) * Phi.itemsize / 8
+    refuse_if_large(entries, f"A fit of {data.steps} steps and {d} resolved variables", FEWER)
+
+    if data.forcing is None and merge and 0 < data.F_0.rank < min(count, N):
         # Dependent trajectories differ only by their errors, which must not pass for rank.
         mixtures = data.F_0.U.conj().T
         Phi, Phi_tilde_0 = mixtures @ Phi, mixtures @ Phi_tilde_0

@@ -51,6 +51,9 @@ def invert_correlation(t: ArrayLike, C: ArrayLike) -> tuple[Array, Array]:
             f"t must start at lag 0 and hold five times or more, but has {len(times)} from "
             f"{times[0]:g}. Give the correlation at the lags 0, dt, 2 dt and so on."
         )
+    refuse_if_large(
+        16.0 * given.size, "Inverting this correlation", "Give fewer lags or variables."
+    )
     matrices = given.reshape(-1, d, d).astype(float)
     scale = np.sqrt(np.diag(matrices[0]))
     standard = matrices / np.outer(scale, scale)

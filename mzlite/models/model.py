@@ -74,9 +74,9 @@ class Model(Result):
         lift: ArrayLike | None = None,
     ) -> None:
         times = checks.uniform_times(t)
-        R_, K_, B_ = (
-            np.array(double(checks.numbers(x, name))) for name, x in (("R", R), ("K", K), ("B", B))
-        )
+        given = checks.numbers(R, "R"), checks.numbers(K, "K"), checks.numbers(B, "B")
+        refuse_if_large(sum(x.size for x in given), "A copy of these operators", checks.FEWER)
+        R_, K_, B_ = (np.array(double(x)) for x in given)
         if B_.ndim != 3:
             raise ValueError(f"B must have shape (steps, d, N - d), but has {B_.shape}.")
         if R_.ndim == 2:

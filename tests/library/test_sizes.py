@@ -44,6 +44,10 @@ TOO_LARGE = {
     "exact_model": lambda: mz.exact_model(-scipy.sparse.eye_array(2000), long, resolved=range(100)),
     "sparse": lambda: mz.Snapshots(t, scipy.sparse.coo_array((41, 10**8)), resolved=0),
     "predict": lambda: mz.exact_model(-np.eye(2), long, resolved=0).predict(huge(10**5, 2)),
+    "Model": lambda: mz.Model(
+        long, huge(200, 200), huge(10**4, 200, 200), huge(10**4, 200, 0), resolved=range(200)
+    ),
+    "invert_correlation": lambda: mz.invert_correlation(long, huge(10_001, 100, 100)),
     "B": lambda: factored().B,
     "simulate": lambda: mz.simulate(-np.eye(100), huge(10**5, 100), long),
     "Realization.predict": lambda: mz.realize(toy.data()).predict(toy.test, steps=10**10),
