@@ -81,7 +81,7 @@ def use_style() -> None:
     In JupyterLab, the output of a cell tagged ``hide-cell``, which in the book is a solution,
     stays folded from then on until the reader asks for it.
     """
-    shell = get_ipython()
+    shell: Any = get_ipython()
     if hasattr(shell, "kernel"):
         shell.events.register("pre_run_cell", _fold_solution)
     plt.rcParams.update(
@@ -301,7 +301,8 @@ def expect_error(match: str) -> Iterator[None]:
 def _fold_solution(info: object) -> None:
     # JupyterLab unfolds a cell's output whenever it runs the cell, whatever the notebook says.
     # It also sends the cell's tags with the code, which the book's build and nbval do not.
-    if "hide-cell" in get_ipython().get_parent()["metadata"].get("tags", []):
+    shell: Any = get_ipython()
+    if "hide-cell" in shell.get_parent()["metadata"].get("tags", []):
         display({"text/html": _FOLD}, raw=True)
 
 
