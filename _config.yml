@@ -57,6 +57,7 @@ sphinx:
     math_numfig: true
     numfig_secnum_depth: 1
     nb_merge_streams: true
+    nb_render_markdown_format: myst # plain CommonMark has no tables
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
 
