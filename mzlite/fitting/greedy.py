@@ -65,6 +65,7 @@ def fit(
     operators = to_operators(data, eq, first, kernels)
 
     facts = measure(data, eq, first, kernels, operators)
+    del kernels  # to make room for the second march
     tests, found = examine(data, eq.scheme, first)
     code, tolerance = "diverged" if data.forcing is None else "diverged-forced", limits.RUNAWAY
     if data.forcing is None and not found:

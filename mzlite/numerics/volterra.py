@@ -79,17 +79,14 @@ class Convolution:
         self.ifft = np.fft.irfft if real else np.fft.ifft
         self.dtype = float if real else complex
         self.rate = rate if rate * length > 3 else 0.0  # mild growth costs no digits
-        self.padded: dict[tuple[int, ...], Array] = {}
         self.spectrum = self.transform(F)
-        self.padded.clear()
 
     def transform(self, X: Array) -> Array:
         if self.rate:
             X = X * np.exp(-self.rate * np.arange(len(X)))[:, None, None]
-        if X.shape not in self.padded:  # padding once is quicker than NumPy's doing it each time
-            self.padded[X.shape] = np.zeros((self.length, *X.shape[1:]), self.dtype)
-        self.padded[X.shape][: len(X)] = X
-        return self.fft(self.padded[X.shape], axis=0)
+        padded = np.zeros((self.length, *X.shape[1:]), self.dtype)
+        padded[: len(X)] = X  # NumPy's own padding is slower
+        return self.fft(padded, axis=0)
 
     def invert(self, spectrum: Array, start: int, stop: int) -> Array:
         Y = self.ifft(spectrum, self.length, axis=0)[start:stop]
