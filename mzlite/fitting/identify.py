@@ -36,9 +36,10 @@ def identify(
     Subspace identification makes a first guess, and the error of a simulation is then minimized.
     The records need not start at rest. Missing outputs are left out, and a missing input splits
     its record in two. Spikes and a steady drift of the outputs are removed, with a warning.
-    Time and memory are proportional to the length. Each piece of a split record takes time too, so
-    fill in inputs that are missing often. The fit is made of modes, which only approach a repeated
-    pole or a pure delay: then even exact data leaves a relative error of up to some 1e-4.
+    Time and memory are proportional to the length. Each piece of a split record spends one value
+    per state on its start, so fill in inputs that are missing often. The fit is made of modes,
+    which only approach a repeated pole or a pure delay: then even exact data leaves a relative
+    error of up to some 1e-4.
 
     Parameters
     ----------

@@ -15,12 +15,12 @@ def stabilize(poles: Array) -> Array:
     return poles / np.maximum(np.abs(poles) / LARGEST_POLE, 1)
 
 
-def respond(pole: complex, drive: Array, start: Array) -> tuple[Array, Array]:
-    """Run ``z[n+1] = pole z[n] + drive[n]`` down the first axis; return z and the next start."""
+def respond(pole: complex, drive: Array, start: Array, axis: int) -> tuple[Array, Array]:
+    """Run ``z[n+1] = pole z[n] + drive[n]`` along an axis; return z and the next start."""
     from scipy.signal import lfilter  # slow to import
 
-    z, end = lfilter([0, 1], [1, -pole], drive, axis=0, zi=start[None])
-    return z, end[0]
+    z, end = lfilter([0, 1], [1, -pole], drive, axis=axis, zi=np.expand_dims(start, axis))
+    return z, end.squeeze(axis)
 
 
 def as_real(z: Array) -> Array:
@@ -77,11 +77,11 @@ class Modes(NamedTuple):
         return A[np.ix_(self.parts, self.parts)], B[self.parts], C[:, self.parts]
 
     def states(self, u: Array, start: Array) -> Array:
-        """Return the ``(time, k)`` states under ``(time, m)`` inputs."""
-        z = self.B @ u.T
+        """Return the ``(..., time, k)`` states under ``(..., time, m)`` inputs."""
+        z = self.B @ u.mT
         for j, pole in enumerate(self.poles):
-            z[j] = respond(pole, z[j], start[j])[0]
-        return z.T
+            z[..., j, :] = respond(pole, z[..., j, :], start[..., j], -1)[0]
+        return z.mT
 
     def covariance(self, inputs: list[Array]) -> Array:
         """Return the mean of ``x x^T`` over the real states that these inputs drive from rest."""

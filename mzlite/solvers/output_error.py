@@ -17,6 +17,7 @@ from .modes import Modes, as_complex, as_real, respond, stabilize
 PROGRESS = 1e-3  # an iteration that lowers the cost by less is the last
 RIDGE_CAP = 5e-4  # the ridge shrinks a well excited response by at most this much
 RIDGE_LAGS = 256
+SHORT = 256  # a longer stretch gains nothing from a batch
 
 
 class Stretch(NamedTuple):
@@ -24,7 +25,7 @@ class Stretch(NamedTuple):
 
     u: Array  # (time, m)
     y: Array  # (time, d), with NaN where missing
-    measured: bool = True  # a made-up stretch has no start and no offset
+    measured: bool | Array = True  # a made-up stretch has no start and no offset
 
 
 class Fit(NamedTuple):
@@ -32,51 +33,81 @@ class Fit(NamedTuple):
     starts: Array  # (stretch, k)
 
 
+def _batches(stretches: list[Stretch]) -> Iterator[tuple[Array, Array, Stretch]]:
+    """Stack short stretches of like length, since a loop over hundreds of them is slow.
+
+    Yield their numbers ``(batch,)``, their rows ``(batch, time)`` among all the rows, and a
+    Stretch of ``(batch, time, ...)`` arrays. The padding has row -1, and its outputs are missing.
+    """
+    us, ys, measured = zip(*stretches, strict=True)
+    u, y, lengths = np.concatenate(us), np.concatenate(ys), np.array([len(u) for u in us])
+    firsts, measured = np.cumsum(lengths) - lengths, np.array(measured)[:, None, None]
+    kinds = np.where(lengths < SHORT, np.frexp(lengths)[1], -1 - firsts)
+    for kind in np.unique(kinds):
+        which = np.flatnonzero(kinds == kind)
+        n = np.arange(lengths[which].max())
+        rows = np.where(n < lengths[which, None], firsts[which, None] + n, -1)
+        padded = np.where(rows[..., None] < 0, np.nan, y.take(rows, axis=0))
+        yield which, rows, Stretch(u.take(rows, axis=0), padded, measured[which])
+
+
 def residuals(fit: Fit, stretches: list[Stretch]) -> Array:
     """Return the outputs less their simulation, one stretch after another: ``(time, d)``."""
-    modes, parts = fit.modes, []
-    for (u, y, measured), start in zip(stretches, fit.starts, strict=True):
-        simulated = (modes.states(u, start) @ modes.C.T).real + u @ modes.D.T
-        parts.append(y - simulated - measured * modes.offset)
-    return np.concatenate(parts)
+    modes = fit.modes
+    e = np.empty((sum(len(stretch.u) for stretch in stretches) + 1, len(modes.C)))
+    for which, rows, (u, y, measured) in _batches(stretches):
+        simulated = (modes.states(u, fit.starts[which]) @ modes.C.T).real + u @ modes.D.T
+        e[rows] = y - simulated - measured * modes.offset
+    return e[:-1]  # the last row took the padding
 
 
-def _signals(modes: Modes, start: Array, stretch: Stretch) -> Iterator[tuple[slice, Array]]:
-    """Yield a few rows at a time of the signals behind the derivatives, as real columns."""
-    k, m = modes.B.shape
-    w_start, slope_start = np.zeros((k, m + 1), complex), np.zeros(k, complex)
-    w_start[:, m] = stretch.measured
-    for rows in chunks(len(stretch.u), k * (m + 3), 2**18):
-        u = stretch.u[rows]
+def _signals(modes: Modes, starts: Array, batch: Stretch) -> Iterator[tuple[slice, Array]]:
+    """Yield a few rows at a time of the signals behind the derivatives: ``(batch, time, real)``."""
+    (k, m), (count, length, _) = modes.B.shape, batch.u.shape
+    w_start, slope_start = np.zeros((k, count, m + 1), complex), np.zeros((k, count), complex)
+    w_start[..., m:] = batch.measured[:, 0]
+    for rows in chunks(length, count * k * (m + 3), 2**18):
+        u = batch.u[:, rows]
         # The faint constant keeps a decay away from subnormal numbers, which are slow.
-        drive = np.column_stack([u, np.zeros(len(u), complex)]) + 1e-100
-        S = np.empty((len(u), k * (m + 3) + m + 1), complex)
-        by_pole_and_B = S[:, : k * (m + 1)].reshape(-1, k, m + 1)
-        by_start, by_C = S[:, k * (m + 1) :], S[:, k * (m + 2) :]
+        drive = np.dstack([u, np.zeros(u.shape[:2], complex)]) + 1e-100
+        S = np.empty((*u.shape[:2], k * (m + 3) + m + 1), complex)
+        by_pole_and_B = S[..., : k * (m + 1)].reshape(count, -1, k, m + 1)
+        by_start, by_C = S[..., k * (m + 1) :], S[..., k * (m + 2) :]
         for j, pole in enumerate(modes.poles):
-            w, w_start[j] = respond(pole, drive, w_start[j])  # to each input, and to a unit start
-            z = w[:, :m] @ modes.B[j] + w[:, m] * start[j]
-            by_pole_and_B[:, j, 0], slope_start[j] = respond(pole, z, slope_start[j])
-            by_pole_and_B[:, j, 1:], by_start[:, j], by_C[:, j] = w[:, :m], w[:, m], z
-        S[:, -m - 1 : -1], S[:, -1] = u, stretch.measured
+            w, w_start[j] = respond(pole, drive, w_start[j], 1)  # to each input and a unit start
+            z = w[..., :m] @ modes.B[j] + w[..., m] * starts[:, [j]]
+            by_pole_and_B[..., j, 0], slope_start[j] = respond(pole, z, slope_start[j], 1)
+            by_pole_and_B[..., j, 1:], by_start[..., j], by_C[..., j] = w[..., :m], w[..., m], z
+        S[..., -m - 1 : -1], S[..., -1:] = u, batch.measured
         yield rows, as_real(S)
 
 
-def _products(modes: Modes, start: Array, stretch: Stretch, e: Array) -> tuple[Array, Array]:
-    """Return ``S^T S`` and ``e^T S`` for each output, over the rows where it was measured."""
-    (k, m), (_, d, columns) = modes.B.shape, e.shape
-    width = 2 * (k * (m + 3) + m + 1)
-    SS, eS = np.zeros((d, width, width)), np.zeros((d, columns, width))
-    for rows, S in _signals(modes, start, stretch):
-        seen = ~np.isnan(stretch.y[rows])
-        whole = seen.all(axis=0)
-        if whole.any():
-            SS[whole] += S.T @ S
-        for i in np.flatnonzero(~whole):
-            part = S[seen[:, i]]
-            SS[i] += part.T @ part
-        eS += np.where(seen[..., None], e[rows], 0).transpose(1, 2, 0) @ S
-    return SS, eS
+def _products(
+    modes: Modes, starts: Array, batch: Stretch, errors: Array, rows: Array
+) -> tuple[Array, Array]:
+    """Return ``S^T [S, e]`` for each output, over the rows where it was measured.
+
+    The first result, ``(d, width, width + columns)``, is summed over the batch. The second,
+    ``(batch, d, 2 k, width + columns)``, holds each stretch's rows for the signals of its start.
+    """
+    (k, m), (_, d, columns) = modes.B.shape, errors.shape
+    width, of_start = 2 * (k * (m + 3) + m + 1), slice(2 * k * (m + 1), 2 * k * (m + 2))
+    total, each = (
+        np.zeros((d, width, width + columns)),
+        np.zeros((len(rows), d, 2 * k, width + columns)),
+    )
+    for part, S in _signals(modes, starts, batch):
+        seen = ~np.isnan(batch.y[:, part])
+        for i in range(d):
+            mask = seen[..., [i]]
+            if i == 0 or np.any(seen[..., i] != seen[..., i - 1]):  # else the last ones serve
+                kept = S if mask.all() else S * mask
+                flat, own = kept.reshape(-1, width), kept[..., of_start].mT
+                SS, own_S = flat.T @ flat, own @ kept
+            e = np.where(mask, errors[rows[:, part], i], 0)
+            total[i] += np.hstack([SS, flat.T @ e.reshape(-1, columns)])
+            each[:, i] += np.dstack([own_S, own @ e])
+    return total, each
 
 
 def normal_equations(
@@ -87,32 +118,35 @@ def normal_equations(
     ``errors`` is ``(time, d, columns)``. For one column and a step x, the starts move by
     ``back @ (-x, 1)``, where ``back`` is the third result.
     """
-    modes, (k, m), d = fit.modes, fit.modes.B.shape, len(weights)
+    modes, (k, m), (_, d, columns) = fit.modes, fit.modes.B.shape, errors.shape
     shared, own = 2 * k * (m + 2), 2 * (k + m + 1)
     size, starts = shared + d * own, slice(shared - 2 * k, shared)
     others = np.delete(np.arange(size), starts)
     places = [np.r_[:shared, shared + i * own : shared + (i + 1) * own] for i in range(d)]
     factors = np.hstack([np.repeat(modes.C, m + 1, axis=1), modes.C, np.ones((d, k + m + 1))])
 
-    def weigh(X: Array) -> Array:
-        """Turn the last axis from signals into the weighted derivatives of each output."""
-        return as_real(as_complex(X) * (weights[:, None] * factors)[:, None])
+    def assemble(products: Array, part: slice) -> Array:
+        """Turn a ``part`` of the rows of `_products` into the same rows of ``[H, g]``."""
+        system = np.zeros((*products.shape[:-3], len(np.r_[:size][part]), size + columns))
+        for i, (place, factor) in enumerate(zip(places, weights[:, None] * factors, strict=True)):
+            JS = as_real(as_complex(products[..., i, :, :].mT) * factor.repeat(2)[part][::2]).mT
+            JJ = as_real(as_complex(JS[..., :-columns]) * factor)
+            rows = place[part, None] - (part.start or 0)
+            system[..., rows, place] += JJ
+            system[..., rows[:, 0], size:] += weights[i] * JS[..., -columns:]
+        return system
 
-    total, back = np.zeros((len(others), len(others) + errors.shape[2])), []
-    ends = np.cumsum([len(stretch.u) for stretch in stretches])
-    for stretch, start, e in zip(stretches, fit.starts, np.split(errors, ends[:-1]), strict=True):
-        SS, eS = _products(modes, start, stretch, e)
-        JJ, Je = weigh(weigh(SS).mT), weigh(eS).mT * weights[:, None, None]
-        H, g = np.zeros((size, size)), np.zeros((size, e.shape[2]))
-        for i, place in enumerate(places):
-            H[place[:, None], place] += JJ[i]
-            g[place] += Je[i]
-        system, pivot = np.hstack([H[:, others], g]), H[starts, starts]
-        back.append(
-            np.linalg.solve(pivot + np.diag(1e-10 * np.diag(pivot) + 1e-12), system[starts])
-        )
-        total += system[others] - H[others, starts] @ back[-1]
-    return total[:, : len(others)], total[:, len(others) :], np.array(back)
+    kept = np.r_[others, size : size + columns]
+    back, total, taken = np.empty((len(stretches), 2 * k, len(kept))), 0, 0
+    for which, rows, batch in _batches(stretches):
+        summed, each = _products(modes, fit.starts[which], batch, errors, rows)
+        system = assemble(each, starts)
+        pivot, system = system[..., starts], system[..., kept]
+        back[which] = np.linalg.solve(pivot + np.eye(2 * k) * (1e-10 * pivot + 1e-12), system)
+        total += summed
+        taken += np.tensordot(system[..., :-columns], back[which], axes=([0, 1], [0, 1]))
+    total = assemble(total, slice(None))[np.ix_(others, kept)] - taken
+    return total[:, :-columns], total[:, -columns:], back
 
 
 def _free(modes: Modes, direct: bool, linear: bool) -> Array:

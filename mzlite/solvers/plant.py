@@ -11,6 +11,7 @@ from .subspace import rank_states, regress, subspace_model, truncate, window_cov
 
 ORDERS = (*range(1, 11), 12, 14, 17, 20, 24, 28, 34, 40)  # that the search climbs through
 EXACT = 1e-8  # a relative error that more states need not lower
+LEAST_LEFT = 0.25  # of the values; starts that absorb more make any plant seem to fit
 SHORTEST = 5  # samples in a stretch: four to fit and one to hold out
 
 
@@ -67,6 +68,7 @@ class Search:
     def __init__(self, series: list[Array], stretches: list[Stretch], lags: int, direct: bool):
         self.stretches, self.direct = stretches, direct
         self.m, self.d = stretches[0].u.shape[1], stretches[0].y.shape[1]
+        self.values = [np.sum(~np.isnan(stretch.y)) for stretch in stretches]
         self.inputs = [z[:, : self.m] for z in series]
         self.G = window_covariance(series, np.arange(lags + 1))
         self.states, self.strengths = rank_states(self.G, self.m, self.d)
@@ -74,11 +76,17 @@ class Search:
     def loss(self, fit: Fit) -> float:
         return np.log(np.nanmean(residuals(fit, self.stretches) ** 2, axis=0) + 1e-30).sum()
 
+    def left(self, order: int) -> float:
+        """Return the share of the values left, if each further start absorbs one per state."""
+        absorbed = np.minimum(self.values, order)
+        return 1 - (absorbed.sum() - absorbed.max()) / sum(self.values)
+
     def score(self, fit: Fit) -> float:
         """Return Schwarz's criterion: coloured noise would pass for states unless whitened."""
         e = residuals(fit, self.stretches)
         counts = np.sum(~np.isnan(e), axis=0)
-        misfit = counts @ np.log(np.nanmean(whiten(e) ** 2, axis=0) + EXACT**2)
+        noise = np.nanmean(whiten(e) ** 2, axis=0) / self.left(fit.modes.order)
+        misfit = counts @ np.log(noise + EXACT**2)
         # A state must pay for its parameters, and gain more than one more iteration could.
         price = max((self.m + self.d) * np.log(counts.sum()), 1e-3 * counts.sum())
         return misfit + fit.modes.order * (price + 2 * len(self.stretches))
@@ -103,6 +111,8 @@ class Search:
     def choose(self, progress: Progress) -> Fit:
         """Climb through the orders while that pays, then shed any states that are not needed."""
         rank = max(np.sum(self.strengths > 100 * EXACT * self.strengths[0]), 1)
+        while rank > 1 and self.left(rank) < LEAST_LEFT:
+            rank -= 1
         scored: list[tuple[float, Fit]] = []
         for order in sorted({min(order, rank) for order in ORDERS}):
             progress("identifying", order / (ORDERS[-1] + 1))

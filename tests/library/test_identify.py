@@ -151,6 +151,13 @@ def test_many_short_records_are_not_too_few_values():
     assert new_input_error(other, SYSTEM) < 0.01  # the noise
 
 
+def test_a_fifth_of_the_rows_lost_gives_the_plant_and_its_order():
+    kept = np.flatnonzero(np.random.default_rng(1).random(1000) >= 0.2)
+    other = mz.identify(mz.Records(0.1 * kept, Y[kept], inputs=U[kept]))
+    assert other.order == 6
+    assert new_input_error(other, SYSTEM) < 0.005  # half the noise
+
+
 def test_a_loggers_file():
     """It has dates that jitter, lost rows, and a fifth of the outputs blank."""
     rng = np.random.default_rng(1)
