@@ -39,9 +39,9 @@ def _batches(stretches: list[Stretch]) -> Iterator[tuple[Array, Array, Stretch]]
     Yield their numbers ``(batch,)``, their rows ``(batch, time)`` among all the rows, and a
     Stretch of ``(batch, time, ...)`` arrays. The padding has row -1, and its outputs are missing.
     """
-    us, ys, measured = zip(*stretches, strict=True)
+    us, ys, flags = zip(*stretches, strict=True)
     u, y, lengths = np.concatenate(us), np.concatenate(ys), np.array([len(u) for u in us])
-    firsts, measured = np.cumsum(lengths) - lengths, np.array(measured)[:, None, None]
+    firsts, measured = np.cumsum(lengths) - lengths, np.array(flags)[:, None, None]
     kinds = np.where(lengths < SHORT, np.frexp(lengths)[1], -1 - firsts)
     for kind in np.unique(kinds):
         which = np.flatnonzero(kinds == kind)
@@ -65,7 +65,7 @@ def _signals(modes: Modes, starts: Array, batch: Stretch) -> Iterator[tuple[slic
     """Yield a few rows at a time of the signals behind the derivatives: ``(batch, time, real)``."""
     (k, m), (count, length, _) = modes.B.shape, batch.u.shape
     w_start, slope_start = np.zeros((k, count, m + 1), complex), np.zeros((k, count), complex)
-    w_start[..., m:] = batch.measured[:, 0]
+    w_start[..., m] = np.ravel(batch.measured)
     for rows in chunks(length, count * k * (m + 3), 2**18):
         u = batch.u[:, rows]
         # The faint constant keeps a decay away from subnormal numbers, which are slow.
@@ -137,14 +137,15 @@ def normal_equations(
         return system
 
     kept = np.r_[others, size : size + columns]
-    back, total, taken = np.empty((len(stretches), 2 * k, len(kept))), 0, 0
+    back = np.empty((len(stretches), 2 * k, len(kept)))
+    total, taken = np.zeros(()), np.zeros(())
     for which, rows, batch in _batches(stretches):
         summed, each = _products(modes, fit.starts[which], batch, errors, rows)
         system = assemble(each, starts)
         pivot, system = system[..., starts], system[..., kept]
         back[which] = np.linalg.solve(pivot + np.eye(2 * k) * (1e-10 * pivot + 1e-12), system)
-        total += summed
-        taken += np.tensordot(system[..., :-columns], back[which], axes=([0, 1], [0, 1]))
+        total = total + summed
+        taken = taken + np.tensordot(system[..., :-columns], back[which], axes=([0, 1], [0, 1]))
     total = assemble(total, slice(None))[np.ix_(others, kept)] - taken
     return total[:, :-columns], total[:, -columns:], back
 
