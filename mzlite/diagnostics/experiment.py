@@ -99,6 +99,20 @@ def doubt_inputs(inputs: list[Array], order: int) -> list[Finding]:
     return found
 
 
+def doubt_bands(inputs: list[Array], error: float) -> list[Finding]:
+    """Find an input that is fainter than the ``error`` of the fit over a quarter of the band.
+
+    A mode there leaves no trace, so the fit omits it, and no standard error can tell.
+    """
+    shifts = np.arange(min(32, max(map(len, inputs)) // 4 + 1))
+    for j in range(inputs[0].shape[1]):
+        # The eigenvalues sample the spectrum evenly, without the leakage of a periodogram.
+        power = np.linalg.eigvalsh(window_covariance([u[:, [j]] for u in inputs], shifts))
+        if np.quantile(power, 0.25) < min(error**2, limits.EXCITATION):
+            return [finding("few-frequencies", which=j)]
+    return []
+
+
 def feeds_back(e: Array, u: Array, direct: bool) -> bool:
     """Say if recent residuals help to predict an input, by enough to bias the plant.
 
@@ -151,4 +165,6 @@ def doubt_experiment(
         found.append(finding("poor-fit", error=early, held_out=late))
     if not found and uncertainty > limits.UNCERTAIN:
         found.append(finding("weak-input", error=uncertainty))
+    if not found and noisy:
+        found += doubt_bands(inputs, error)
     return found

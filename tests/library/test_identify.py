@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import dlsim, lfilter
+from scipy.signal import butter, dlsim, lfilter
 
 import mzlite as mz
 from mzlite.solvers import output_error
@@ -227,6 +227,21 @@ def test_a_narrow_input_under_noise_is_named():
     poor = doubted(u, y)
     assert new_input_error(poor, SYSTEM) > 0.1
     assert poor.report.codes == ("weak-input",)
+
+
+def test_an_input_that_leaves_modes_unexcited_is_named():
+    u = lfilter(*butter(4, 0.1), U, axis=0)
+    poor = doubted(u, noisy(outputs(SYSTEM, u), np.random.default_rng(1), 0.01), order=4)
+    assert new_input_error(poor, SYSTEM) > 0.1
+    assert poor.report.codes == ("few-frequencies",)
+
+
+@pytest.mark.parametrize(
+    "u", [np.sign(U[N // 5]), lfilter([1], [1, -0.9], U, axis=0)], ids=["binary", "coloured"]
+)
+def test_an_input_need_not_be_white(u):
+    sound = identify(u, noisy(outputs(SYSTEM, u), np.random.default_rng(1), 0.01))
+    assert new_input_error(sound, SYSTEM) < 0.01  # the noise
 
 
 def test_the_mirror_beats_its_published_score():
