@@ -89,6 +89,13 @@ def write_assignments(app: Sphinx, config: Config) -> None:
         subprocess.run(command, cwd=app.srcdir, check=True)
 
 
+def add_icon_to_redirect(app: Sphinx, error: Exception | None) -> None:
+    """Name the icon on the page that leads to the front page, or browsers ask for one in vain."""
+    if (page := app.outdir / "index.html").exists() and "icon" not in page.read_text("utf-8"):
+        with page.open("a", encoding="utf-8") as file:
+            file.write('<link rel="icon" href="_static/favicon.svg" />\n')
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     # Build the font cache now: in a chapter, its notice on stderr would fail the build.
     import matplotlib.font_manager  # noqa: F401
@@ -102,6 +109,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", downloads.notice_pdf)
     app.connect("html-page-context", downloads.add_links, priority=600)  # after the theme's menu
     app.connect("build-finished", downloads.publish_archive)
+    app.connect("build-finished", add_icon_to_redirect, priority=600)  # once that is written
     app.add_post_transform(solutions.JoinSolutions)
     app.add_post_transform(tables.MarkTables)
     app.connect("config-inited", printing.configure, priority=950)  # once the root page is known

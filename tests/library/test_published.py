@@ -78,5 +78,6 @@ def test_automatic_lambdas_in_any_units(family, name):
     for units in (1e-9 * mixed, 1e9 * mixed) if family == "rda" else (mixed,):
         u, r = units[case.resolved], case.resolved
         scaled = mz.Snapshots.partial(data.t, data.observed * u, case.train * units, resolved=r)
-        model = mz.fit(scaled, time_varying=True)
+        model = quietly(mz.fit, scaled, time_varying=True)
+        assert model.report.codes == (("coarse-step",) if name == "d" else ())
         assert error(model.predict(case.test * units) / u, truth) < 1e-10

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 from subprocess import DEVNULL
 from typing import Any
+from unittest.mock import patch
 
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
@@ -52,9 +53,12 @@ def _apply(
     order: list[steps.NbGraderPreprocessor], notebook: NotebookNode, folder: Path
 ) -> NotebookNode:
     notebook = copy.deepcopy(notebook)
+    # Any step may start a kernel, which must find this clone's mzlite and checking tools.
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     try:
-        for step in order:
-            step.preprocess(notebook, {"metadata": {"path": str(folder)}})
+        with patch.dict(os.environ, PYTHONPATH=path):
+            for step in order:
+                step.preprocess(notebook, {"metadata": {"path": str(folder)}})
     except Exception as error:  # nbgrader's and the kernel's errors have no narrower base
         raise CourseError(f"nbgrader failed in {folder}: {error!r:.300}") from error
     return notebook
@@ -73,11 +77,9 @@ class PersistentExecute(steps.Execute):  # type: ignore[misc]
         self.timeout_func = lambda c: START_UP_SECONDS if cell_name(c) == CHECKS_ID else timeout
 
     def start_new_kernel(self, **kwargs: Any) -> None:
-        """Start this very Python, on one thread, with this clone's mzlite and a silent terminal."""
+        """Start this very Python, on one thread, with a silent terminal."""
         self.km.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
-        path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-        env = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": path}
-        env["NBGRADER_EXECUTION"] = "autograde"
+        env = {**os.environ, "OMP_NUM_THREADS": "1", "NBGRADER_EXECUTION": "autograde"}
         env["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
         super().start_new_kernel(**kwargs, env=env, stdout=DEVNULL, stderr=DEVNULL)
 
