@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, timedelta
-from numbers import Integral, Number
+from numbers import Integral, Number, Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -78,6 +78,15 @@ def whole_number(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
     return int(value)
+
+
+def weight_or_auto(value: Any, name: str) -> float | None:
+    """Return the weight of a penalty as a float, or None for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise ValueError(f'{name} must be "auto" or a number, zero or more, but is {value!r}.')
+    return float(value)
 
 
 def memory_length(lags: Any, steps: int) -> int:

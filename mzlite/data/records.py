@@ -88,6 +88,14 @@ def require_records(records: Any, name: str = "records") -> None:
         )
 
 
+def varying_extent(x: Array) -> Array:
+    """Return the ``(2, d)`` least and greatest values of ``(time, d)`` x, which must differ."""
+    extent = np.array([np.fmin.reduce(x), np.fmax.reduce(x)])
+    if (constant := ~(extent[0] < extent[1])).any():
+        raise ValueError(f"Variable {constant.argmax()} is constant or missing. Leave it out.")
+    return extent
+
+
 def matching(given: Any, name: str, d: int, dt: float) -> Records:
     """Return an array or records as `Records`, if they have a model's variables and step."""
     records = given if isinstance(given, Records) else Records(dt, given)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..data.snapshots import Snapshots
 from ..findings import Finding, finding
-from ..models.memory import Operators
+from ..numerics.arrays import Array
 from ..solvers.equations import Equations
 from .kernel import KernelError, kernel_error, later_lags, misfit_to_B
 from .snapshots import doubt_errors, doubt_rank
@@ -26,28 +26,30 @@ def judge_kernel(
     data: Snapshots,
     eq: Equations,
     evidence: Evidence,
-    marched: Operators | None = None,
     stand_in: str | None = None,
+    *,
+    K: Array | None = None,
+    R: Array | None = None,
+    B: Array | None = None,
 ) -> tuple[dict[str, Any], list[Finding]]:
     """Return the report's fields on the kernel, and all findings: causes first, then symptoms.
 
     ``stand_in`` says why the fit's kernel is not meant to be the true one, if it is not. Its step
-    and its data are still judged, on the greedy march; ``marched`` is its result, if at hand.
+    and its data are still judged, on the greedy march; pass what it gave, if that is at hand.
     """
     tests, earlier = evidence
     found, error = doubt_rank(data, eq.F_KB), None
     hidden = data.coordinates.N > data.coordinates.d
     if hidden and not found and not any(code in WRONG_FORM for code, _ in earlier):
-        K = marched.equation.K if marched else later_lags(data, eq.scheme)
-        R = marched.equation.R if marched and len(marched.equation.R) > 1 else None
-        error = kernel_error(K, R, data, eq)
+        K = later_lags(data, eq.scheme) if K is None else K
+        error = kernel_error(K, R if R is not None and len(R) > 1 else None, data, eq)
     found += _blame(data, error) + earlier
     unknown = _why_unknown(data, error, found, stand_in)
 
     # Runs that start on the modes of a lift give K but not B, and any d of them have some kernel.
     modes_only = eq.F_KB.rank < data.coordinates.N
-    if error and marched and not unknown and not modes_only:
-        if (misfit := misfit_to_B(marched.equation.K, marched.B, eq.units)) is not None:
+    if error and K is not None and B is not None and not unknown and not modes_only:
+        if (misfit := misfit_to_B(K, B, eq.units)) is not None:
             tests = [*tests, "K against B"]
             if misfit > limits.VISIBLE + limits.FORM_MARGIN * error.total:
                 found.append(finding("varying-A"))

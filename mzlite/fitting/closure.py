@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..data import checks
-from ..data.records import Records, require_records
+from ..data.records import Records, require_records, varying_extent
 from ..diagnostics.closure import FORECASTS, HORIZON, LONGEST_RUN, RUNS, Trial
 from ..findings import finding, recorded
 from ..messages import as_progress, refuse_if_large, warn
@@ -78,7 +77,8 @@ def fit_closure(
     [1.3, -1.366]
     """
     lags, degree = checks.whole_number(lags, "lags", 0), checks.whole_number(degree, "degree", 1)
-    ridges, trial = _ridges(ridge), _trial(records, lags)
+    given = checks.weight_or_auto(ridge, "ridge")
+    ridges, trial = RIDGES if given is None else (given,), _trial(records, lags)
     monomials = Monomials(np.nanmean(trial.x, axis=0), trial.scale, lags, degree, bool(cross))
     terms = Terms(base, monomials if features is None else features)
     probe = windows(trial.x, trial.rows[spread(len(trial.rows), 7)], lags)
@@ -170,22 +170,12 @@ def _equations(trial: Trial, terms: Terms, rows: Array, show: Progress) -> Itera
         show("regression", part.stop / len(rows))
 
 
-def _ridges(ridge: float | str) -> Sequence[float]:
-    if isinstance(ridge, str) and ridge == "auto":
-        return RIDGES
-    if not isinstance(ridge, Real) or not 0 <= float(ridge) < np.inf:
-        raise ValueError(f'ridge must be "auto" or a number, zero or more, but is {ridge!r}.')
-    return [float(ridge)]
-
-
 def _trial(records: Records, lags: int) -> Trial:
     """Join the records, and find the steps that meet no gap."""
     require_records(records)
     refuse_inputs(records)
     x = join(records.values, HORIZON)
-    extent = np.array([np.fmin.reduce(x), np.fmax.reduce(x)])
-    if (constant := ~(extent[0] < extent[1])).any():
-        raise ValueError(f"Variable {constant.argmax()} is constant or missing. Leave it out.")
+    extent = varying_extent(x)
     n = np.arange(len(x))
     last_gap = np.maximum.accumulate(np.where(np.isnan(x).any(axis=1), n, -1))
     rows = np.flatnonzero(n - last_gap >= lags + 2) - 1

@@ -1,10 +1,9 @@
 """Cleaning noisy snapshots, so that the march has something smooth to differentiate."""
 
-from numbers import Real
-
 import numpy as np
 
 from .. import limits
+from ..data.checks import weight_or_auto
 from ..data.responses import Responses
 from ..data.snapshots import Cleaning, Snapshots, changed, require_snapshots
 from ..diagnostics.cleaning import doubt_removal, doubt_unseen_noise
@@ -55,9 +54,7 @@ def denoise(
     A mode whose trace in the data is below the noise is lost, and K may depend on such modes.
     """
     require_snapshots(data)
-    automatic = isinstance(weight, str) and weight == "auto"
-    if not automatic and not (isinstance(weight, Real) and 0 <= float(weight) < np.inf):
-        raise ValueError(f'weight must be "auto" or a number, zero or more, but is {weight!r}.')
+    given = weight_or_auto(weight, "weight")
     if data.steps < LEAST_STEPS:
         raise ValueError(
             f"denoise needs at least {LEAST_STEPS} steps to tell noise from signal, and the data "
@@ -65,10 +62,10 @@ def denoise(
         )
     x, show = data.observed if data.states is None else data.states, as_progress(progress)
     refuse_if_large(5.0 * x.size, "Denoising", "Denoise data.to_partial(), or use fewer steps.")
-    if not x.any() or (automatic and data.cleaning):
+    if not x.any() or (given is None and data.cleaning):
         return data
     responses = Responses.of(double(x), data.causes, data.precision)
-    if automatic and responses.sigma < limits.ROUND_OFF:
+    if given is None and responses.sigma < limits.ROUND_OFF:
         warn(doubt_unseen_noise(x) if not data.spare_runs else [])
         return data
 
@@ -77,7 +74,7 @@ def denoise(
     show("realizing", 1.0)
     Y = responses.Y  # worked on in place, since it is as large as the data
     Y -= trend
-    chosen = choose_weight(Y.reshape(len(x), -1), order, show) if automatic else float(weight)
+    chosen = choose_weight(Y.reshape(len(x), -1), order, show) if given is None else given
     np.add(_smoothed(Y, chosen, order), trend, out=Y)
     del trend
     clean = _trajectories(Y.mT * responses.units, x[0], data)

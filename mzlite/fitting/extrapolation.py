@@ -44,7 +44,7 @@ def extrapolate_kernel(data: Snapshots) -> tuple[Array, Array]:
     fine, coarse = later_lags(data, eq.scheme), later_lags(at_twice_the_step(data), eq.scheme)
     K = (4 * fine[::2][: len(coarse)] - coarse) / 3
     K[0] = continue_to_lag_0(K)
-    _, found = judge_kernel(data, eq, examine(data, eq.scheme, Markovian()))
+    _, found = judge_kernel(data, eq, examine(data, eq.scheme, Markovian()), K=fine)
     warn(finding("doubtful-extrapolation", cause=cause.message) for cause in found[:1])
     return 2 * data.dt * np.arange(len(K)), K
 

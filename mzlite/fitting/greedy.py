@@ -73,7 +73,8 @@ def fit(
         tolerance = min(tolerance, max(limits.INTERPOLATION, amplified))
     found += doubt_replay(code, facts["replay_error"], facts["residual"], tolerance)
     stand_in = "with a varying R, the true kernel may depend on two times" if time_varying else None
-    verdict, found = judge_kernel(data, eq, Evidence(tests, found), operators, stand_in)
+    K, R, B = operators.equation.K, operators.equation.R, operators.B
+    verdict, found = judge_kernel(data, eq, Evidence(tests, found), stand_in, K=K, R=R, B=B)
 
     method = f"greedy march, {'partial' if data.states is None else 'full'} data"
     facts |= verdict | {"method": method, "time_varying": bool(time_varying)}

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..data import checks
-from ..data.records import Records, require_records
+from ..data.records import Records, require_records, varying_extent
 from ..diagnostics.stationary import assess, drifts, standard_error, step_bias, total_error
 from ..findings import finding, recorded
 from ..messages import as_progress, refuse_if_large, warn
@@ -159,9 +159,7 @@ def _standardize(records: Records, gap: int) -> tuple[Array, Array, Array]:
     remedy = "Keep fewer lags or variables, or use part of the record. Is time its first axis?"
     refuse_if_large(entries, f"This fit of {d} variables", remedy)
     x = correlation.join(records.values, gap)
-    constant = ~(np.fmax.reduce(x) > np.fmin.reduce(x))
-    if constant.any():
-        raise ValueError(f"Variable {constant.argmax()} is constant or missing. Leave it out.")
+    varying_extent(x)
     mean, scale = np.nanmean(x, axis=0), np.nanstd(x, axis=0)
     x -= mean
     x /= scale

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..numerics.arrays import EPS, Array, column_scales
-from ..numerics.linalg import cutoff
+from ..numerics.linalg import add_rows, cutoff
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +64,11 @@ def compress(blocks: Iterable[Array]) -> Array:
 
     It poses the same least-squares problem as all the rows, which are never held at once.
     """
-    triangle: list[Array] = []
+    triangle = None
     for block in blocks:
-        triangle = [np.asarray(np.linalg.qr(np.vstack([*triangle, block]), mode="r"))]
-    return triangle[0]
+        triangle = add_rows(block[:0] if triangle is None else triangle, block)
+    assert triangle is not None
+    return triangle
 
 
 def ridge_path(equations: Array, d: int, ridges: Sequence[float]) -> list[Array]:

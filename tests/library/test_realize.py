@@ -1,5 +1,4 @@
 import tracemalloc
-import warnings
 from functools import cache
 
 import numpy as np
@@ -10,7 +9,7 @@ import scipy.signal
 import mzlite as mz
 from mzlite.numerics.statespace import gramian_root, observability
 from mzlite.problems import rda, spring_chain
-from tests.library.support import Toy, engineering_model, error, flow, quietly, rate
+from tests.library.support import Toy, engineering_model, error, flow, heard, quietly, rate
 
 FIVE_T = np.arange(1601) / 64
 CHAIN, T = spring_chain([1.0, 2.0, 1.0], 1.0, damping=0.1), np.linspace(0, 20, 101)
@@ -19,8 +18,9 @@ RUNS = mz.simulate(CHAIN, np.random.default_rng(0).standard_normal((10, 6)), T)
 
 def with_codes(function, *args, **kwargs):
     """Return a call's result, and the codes of its warnings."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        return function(*args, **kwargs), [w.message.code for w in caught]
+    with heard() as found:
+        result = function(*args, **kwargs)
+    return result, found
 
 
 def codes(function, *args, **kwargs):

@@ -1,7 +1,6 @@
 """The kernel of a stationary record, against baths whose kernels are known."""
 
 import functools
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import mzlite as mz
 from mzlite.datasets.stationary import el_nino, liquid
 from mzlite.solvers import mori
 from tests.library.baths import BATHS, DT, LAGS, Linear, backtest, correlation, fit
+from tests.library.support import heard
 
 error = mz.relative_error
 t = DT * np.arange(LAGS)
@@ -30,10 +30,9 @@ def fitted(name, seed=0):
 
 def codes(values, **options):
     """Return the codes of a fit, having checked that each was also given as a warning."""
-    with warnings.catch_warnings(record=True) as given:
-        warnings.simplefilter("always")
+    with heard() as given:
         report = fit(values, **options).report
-    assert tuple(warning.message.code for warning in given) == report.codes
+    assert tuple(given) == report.codes
     return report.codes
 
 
