@@ -15,7 +15,8 @@ from ..findings import finding, recorded
 from ..messages import as_progress, refuse_if_large, warn
 from ..models.closure import Closure, ClosureReport, Terms, refuse_inputs
 from ..numerics.arrays import Array, Progress, chunks, silent, spread
-from ..solvers.closure import Monomials, compress, ridge_path, windows
+from ..numerics.linalg import compress
+from ..solvers.closure import Monomials, ridge_path, windows
 from ..solvers.correlation import join
 
 RIDGES = tuple(10.0**power for power in np.arange(0, -16.1, -0.5))

@@ -14,6 +14,7 @@ from ..messages import as_progress, warn
 from ..models.memory import Operators
 from ..models.model import Model
 from ..numerics.arrays import Progress
+from ..numerics.iterative import LSQR
 from ..numerics.schemes import get_scheme
 from ..solvers.equations import Equations, Kernels
 from ..solvers.finite_memory import finite_memory
@@ -33,7 +34,7 @@ def fit_finite_memory(
     tol: float = 1e-14,
     progress: bool | Progress = False,
 ) -> Model:
-    """Learn a model whose memory ends after ``lags`` steps, by matrix-free LSQR.
+    """Learn a model whose memory ends after ``lags`` steps, by LSQR.
 
     Parameters
     ----------
@@ -57,6 +58,8 @@ def fit_finite_memory(
     Notes
     -----
     This minimizes the sum over all steps of the squared residual of the resolved equation.
+    The matrix is applied by FFT and never formed, unless it is small enough to factor in less time.
+    The iterates are the same, but for round-off, which an early stop can amplify to a few percent.
     """
     require_snapshots(data)
     lags = memory_length(lags, data.steps)
@@ -70,17 +73,16 @@ def fit_finite_memory(
             "determine a varying R. Use mz.fit_regularized, or a constant R."
         )
     eq, show, done = equations(data, get_scheme(scheme)), as_progress(progress), itertools.count()
-    long = limits.LONG_LSQR // (data.steps * data.coordinates.d**2)
 
-    def tick() -> None:
+    def tick(size: int) -> None:
         count = next(done)
         show("LSQR", count / limit)
-        if count == long and max_iterations is None and not progress:
+        if count == limits.LONG_LSQR // size and max_iterations is None and not progress:
             warn([finding("slow", remedy="set max_iterations")])
 
     first = solve_R(data, eq.scheme, time_varying, show)
     L, w0 = first.rest(eq), first.w0(eq.scheme)
-    unknowns, stop, iterations = finite_memory(eq, L, lags, w0, limit, float(tol), tick)
+    unknowns, stop, iterations = finite_memory(eq, L, lags, w0, LSQR(limit, float(tol), tick))
     show("LSQR", 1.0)
     kernels = eq.complete(L, *unknowns)
     operators = to_operators(data, eq, first, kernels)

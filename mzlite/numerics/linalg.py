@@ -1,6 +1,7 @@
 """Least squares and inverses whose answers do not depend on the variables' units."""
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.linalg
@@ -93,6 +94,18 @@ def add_rows(triangle: Array, rows: Array) -> Array:
     stack, width = np.vstack([triangle, rows]), rows.shape[1]
     geqrt = scipy.linalg.get_lapack_funcs("geqrt", (stack,))  # the quickest for tall matrices
     return np.triu(geqrt(min(8 if width < 100 else 32, *stack.shape), stack)[0][:width])
+
+
+def compress(blocks: Iterable[Array]) -> Array:
+    """Return the triangle of the QR factorization of blocks of rows ``[F Z]``.
+
+    It poses the same least-squares problem as all the rows, which are never held at once.
+    """
+    triangle = None
+    for block in blocks:
+        triangle = add_rows(block[:0] if triangle is None else triangle, block)
+    assert triangle is not None
+    return triangle
 
 
 def natural_units(A: Array) -> Array:

@@ -4,7 +4,7 @@ A window holds the samples that one step needs, oldest first: ``(lags + 1, traje
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..numerics.arrays import EPS, Array, column_scales
-from ..numerics.linalg import add_rows, cutoff
+from ..numerics.linalg import cutoff
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +57,6 @@ class Monomials:
 def windows(x: Array, rows: Array, lags: int) -> Array:
     """Return the windows that end at these rows of the ``(time, d)`` record ``x``."""
     return x[rows + np.arange(-lags, 1)[:, None]]
-
-
-def compress(blocks: Iterable[Array]) -> Array:
-    """Return the triangle of the QR factorization of blocks of rows ``[F Z]``.
-
-    It poses the same least-squares problem as all the rows, which are never held at once.
-    """
-    triangle = None
-    for block in blocks:
-        triangle = add_rows(block[:0] if triangle is None else triangle, block)
-    assert triangle is not None
-    return triangle
 
 
 def ridge_path(equations: Array, d: int, ridges: Sequence[float]) -> list[Array]:

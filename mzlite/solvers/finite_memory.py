@@ -1,12 +1,13 @@
 """Finite memory: a short kernel must serve every step, so all are solved at once (Chapter 9)."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
+from scipy.sparse.linalg import LinearOperator
 
-from ..numerics.arrays import Array, column_scales, first_weighted
-from ..numerics.linalg import PseudoInverse, add_rows, cutoff
+from ..numerics.arrays import Array, chunks, column_scales, first_weighted
+from ..numerics.iterative import LSQR
+from ..numerics.linalg import PseudoInverse, compress, cutoff
 from ..numerics.volterra import Convolution
 from .equations import Equations
 
@@ -33,6 +34,16 @@ def memory_operator(S: Array, lags: int, w0: float, d: int) -> LinearOperator:
     return LinearOperator(shape, matvec=memory, rmatvec=correlate, dtype=S.dtype)
 
 
+def memory_rows(S: Array, z: Array, lags: int, w0: float) -> Iterator[Array]:
+    """Yield the same problem written out, in blocks of rows ``[w0 S[n], S[n-1], ..., z[n]]``."""
+    steps, rows, d = S.shape
+    padded, width = np.concatenate([S, np.zeros((lags, rows, d))]), (lags + 1) * d
+    for part in chunks(steps, rows * width, entries=max(2**16, 2 * width**2)):
+        n = np.r_[part]
+        older = [padded[n - j] for j in range(1, lags)]  # a negative index reaches the zeros
+        yield np.concatenate([w0 * S[n], *older, z[n]], axis=2).reshape(-1, width)
+
+
 def with_noise_terms(
     F_K: LinearOperator, Phi_tilde_0: Array, H: Array, b0: float
 ) -> LinearOperator:
@@ -57,9 +68,9 @@ def with_noise_terms(
 
 
 def finite_memory(
-    eq: Equations, L: Array, lags: int, w0: float, limit: int, tol: float, tick: Callable[[], None]
+    eq: Equations, L: Array, lags: int, w0: float, lsqr: LSQR
 ) -> tuple[tuple[Array, ...], int, int]:
-    """Find the short kernel that best explains ``L``, calling ``tick`` in each iteration.
+    """Find the short kernel that best explains ``L``.
 
     Returns
     -------
@@ -74,38 +85,24 @@ def finite_memory(
     S, z = (eq.S / units).astype(L.dtype), L / units
     if eq.H is None:
         Wt = _rows_outside_B(eq.F_B, S)
-        F, z = memory_operator(Wt @ S, lags, w0, d), Wt @ z
+        S, z = Wt @ S, Wt @ z
+        if lsqr.worth_factoring(steps * len(Wt), lags * d, d):
+            x, stop, iterations = lsqr.factored(compress(memory_rows(S, z, lags, w0)), d)
+        else:
+            x, stop, iterations = lsqr.solve(memory_operator(S, lags, w0, d), z.ravel())
     else:
         # B stays in the problem, in coordinates that make its columns as large as those of K.
         causes = np.vstack([eq.Phi_tilde_0, *(eq.H * np.sqrt(count / eq.H.shape[1]))])
         basis = PseudoInverse(causes, eq.precision).right * column_scales(S).max()
         H = np.broadcast_to((eq.H @ basis).astype(L.dtype), (steps, count, basis.shape[1]))
-        F = with_noise_terms(
-            memory_operator(S, lags, w0, d), eq.Phi_tilde_0 @ basis, H, eq.scheme.b0
-        )
+        F_K = memory_operator(S, lags, w0, d)
+        F = with_noise_terms(F_K, eq.Phi_tilde_0 @ basis, H, eq.scheme.b0)
+        x, stop, iterations = lsqr.solve(F, z.ravel())
 
-    x, stop, iterations = _lsqr(F, z.ravel(), limit, tol, tick)
     x_K, x_B = np.split(x, [lags * d * d])
     M = first_weighted(x_K.reshape(lags, d, d), w0) * units / units[:, None]
     unknowns = (M,) if eq.H is None else (M, x_B.reshape(steps, -1, d) * units, basis)
     return unknowns, stop, iterations
-
-
-def _lsqr(
-    F: LinearOperator, z: Array, limit: int, tol: float, tick: Callable[[], None]
-) -> tuple[Array, int, int]:
-    """Run SciPy's LSQR, which has no callback, but makes one product with F in each iteration."""
-    if not z.any():
-        return np.zeros(F.shape[1]), 0, 0
-    product = F.matvec
-
-    def counted(x: Array) -> Array:
-        tick()
-        return product(x)
-
-    F.matvec = counted
-    x, stop, iterations, *_ = lsqr(F, z, atol=tol, btol=tol, conlim=0, iter_lim=limit)
-    return x, stop, int(iterations)
 
 
 def _rows_outside_B(F_B: PseudoInverse, S: Array) -> Array:
@@ -114,5 +111,5 @@ def _rows_outside_B(F_B: PseudoInverse, S: Array) -> Array:
     Projecting on them takes B out of the problem. For clean data there are only d of them.
     """
     free = F_B.leftover(S).mT.reshape(-1, S.shape[1])
-    _, s, Vh = np.linalg.svd(add_rows(free[:0], free), full_matrices=False)
+    _, s, Vh = np.linalg.svd(compress([free]), full_matrices=False)
     return Vh[s > cutoff(0.0) * np.linalg.norm(S)].conj()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mzlite as mz
+from mzlite.numerics.iterative import LSQR
 from tests.library.dense import Dense
 from tests.library.support import Toy, error, quietly
 
@@ -62,15 +63,36 @@ def test_regularized_march_solves_each_steps_problem(problem, scheme, lambdas):
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @pytest.mark.parametrize("lags", [1, 5, 12])
-def test_finite_memory_solves_the_global_problem(problem, scheme, kind, lags):
+def test_finite_memory_solves_the_global_problem(problem, scheme, kind, lags, monkeypatch):
     data, dense = problem
-    ops, model = (
-        dense.globally(lags, **kind),
-        call(mz.fit_finite_memory, data, scheme, kind, lags=lags),
-    )
-    assert model.report.converged and len(model.K) == lags
-    assert_same(model, ops, 1e-8)
+    ops = dense.globally(lags, **kind)
     assert_same(call(mz.theory.fit_global, data, scheme, kind, lags=lags), ops)
+    for factored in (False, True) if data.forcing is None else (False,):
+        monkeypatch.setattr(LSQR, "worth_factoring", lambda *_, answer=factored: answer)
+        model = call(mz.fit_finite_memory, data, scheme, kind, lags=lags)
+        assert model.report.converged and len(model.K) == lags
+        assert_same(model, ops, 1e-8)
+
+
+@pytest.mark.parametrize("count, steps", [(9, 40), (5, 40), (9, 6000)])
+@pytest.mark.parametrize("iterations", [1, 3])
+def test_factoring_leaves_the_iterates_of_lsqr_as_they_are(count, steps, iterations, monkeypatch):
+    """Five runs leave fewer equations than unknowns, and the long record takes several blocks.
+
+    Later iterates of either kind amplify round-off: by the sixth, it has grown to 1e-5.
+    """
+    data, models = Toy(count=count).data(steps), []
+    for factored in (False, True):
+        monkeypatch.setattr(LSQR, "worth_factoring", lambda *_, answer=factored: answer)
+        models.append(mz.fit_finite_memory(data, lags=30, max_iterations=iterations))
+    assert error(models[1].K, models[0].K) < 1e-9
+
+
+def test_only_a_short_kernel_is_factored_and_only_for_many_iterations():
+    patient, hasty = (LSQR(limit, 0.0, print) for limit in (20_000, 5))
+    assert patient.worth_factoring(800, 400, 5) and not hasty.worth_factoring(800, 400, 5)
+    assert not patient.worth_factoring(800, 800, 5)
+    assert not patient.worth_factoring(10**6, 3000, 60)  # it would need gigabytes
 
 
 @pytest.mark.parametrize("forced", [False, True])

@@ -10,6 +10,7 @@ import scipy.sparse
 
 import mzlite as mz
 from mzlite import limits, problems, theory
+from mzlite.numerics import iterative
 from tests.library.support import Toy, heard
 
 toy, t, long = Toy(), np.arange(41.0), np.arange(10_001.0)
@@ -99,10 +100,8 @@ def test_a_long_fit_says_so(solver, remedy, monkeypatch):
 
 @pytest.mark.parametrize("stop, code", [(6, "ill-conditioned"), (7, "iteration-limit")])
 def test_why_lsqr_stopped_is_named(stop, code, monkeypatch):
-    from mzlite.solvers import finite_memory
-
-    lsqr = finite_memory.lsqr
-    monkeypatch.setattr(finite_memory, "lsqr", lambda *a, **k: (lsqr(*a, **k)[0], stop, 5))
+    lsqr = iterative.lsqr
+    monkeypatch.setattr(iterative, "lsqr", lambda *a, **k: (lsqr(*a, **k)[0], stop, 5))
     with heard() as codes:
         assert not mz.fit_finite_memory(toy.data(), lags=9).report.converged
     assert codes == [code]
