@@ -4,7 +4,6 @@ import argparse
 import os
 import shutil
 import subprocess
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -37,8 +36,9 @@ def fetch(package: str) -> Path:
     with tempfile.TemporaryDirectory(dir=CACHE) as work:
         command = [npm, "pack", "--loglevel=error", package]
         subprocess.run(command, cwd=work, check=True, stdout=subprocess.DEVNULL)
-        with tarfile.open(next(Path(work).glob("*.tgz"))) as archive:
-            archive.extractall(work, filter="data")
+        # Debian 12's Python lacks tarfile's safe extraction, and tar is safe by default.
+        archive = next(Path(work).glob("*.tgz")).name
+        subprocess.run(["tar", "-xzf", archive], cwd=work, check=True)
         try:
             Path(work, "package").rename(folder)
         except OSError:
