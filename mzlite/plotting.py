@@ -2,10 +2,8 @@
 
 This is the only module that needs matplotlib and ipywidgets: ``pip install "mzlite[plot]"``.
 
-A colour means the same in every figure: ``TRUTH``, ``MEMORY`` (a model with memory),
-``MEMORYLESS``, ``DATA`` (measured or noisy samples), ``BOUND`` (a bound or a reference slope),
-``PUBLISHED`` (a value from the paper), ``SCHEMES[name]`` and ``OPERATORS["R"]``, ``["K"]``,
-``["B"]``. The colours within each group stay apart under red-green colour blindness.
+A colour means the same in every figure, and those of one group stay apart under red-green colour
+blindness.
 """
 
 import ast

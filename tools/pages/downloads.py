@@ -14,6 +14,7 @@ PDF = "models-with-memory.pdf"
 # Named, so that nothing else that lies in a teacher's clone is published. The assignments' sources
 # and the tests stay out, because they hold solutions; the student notebooks take their place.
 PUBLISHED = [
+    "AUTHORING.md",
     "CITATION.cff",
     "CONTRIBUTING.md",
     "LICENSE",
