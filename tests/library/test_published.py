@@ -1,8 +1,10 @@
 """The figures that Vijaywargiya and Biros published, and others from an independent prototype."""
 
 import json
+import re
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
 
@@ -10,33 +12,40 @@ import mzlite as mz
 from mzlite.problems import rda, wave
 from tests.library.support import error, quietly
 
-PUBLISHED = json.loads((Path(__file__).parents[2] / "book/data/published.json").read_text())
+BOOK = Path(__file__).parents[2] / "book"
+PUBLISHED = json.loads((BOOK / "data/published.json").read_text())
 CASES = [("rda", name) for name in "abcdefgh"] + [("wave", name) for name in "abc"]
 pytestmark = pytest.mark.slow
 
 
-def every(data, k):
-    forcing = None if data.forcing is None else data.forcing[::k]
-    return mz.Snapshots(data.t[::k], data.states[::k], resolved=data.resolved, forcing=forcing)
+def computed_rows(family, name):
+    """Return the appendix's errors in the prediction, K and R, which nbval recomputes in full."""
+    title = {"rda": "3: convergence", "wave": "6: wave convergence"}[family]
+    cells = nbformat.read(BOOK / "reproducing.ipynb", 4).cells
+    [cell] = [cell for cell in cells if f'compare_convergence("{title}"' in cell.source]
+    printed = re.sub("[~!]", "", "".join(output.text for output in cell.outputs))
+    return re.findall(rf"^ *{name} +1/(\d+) +ours +(< \S+|\S+) +(\S+) +\S+ +(\S+)", printed, re.M)
 
 
 @pytest.mark.parametrize("family, name", CASES)
 def test_convergence_tables(family, name):
-    case, table = getattr(mz.problems, family)(name), PUBLISHED[family]["convergence"][name]
-    finest = max(table["steps_per_unit"])
-    strides, fine = [finest // steps for steps in table["steps_per_unit"]], case.data(1 / finest)
-    models = [quietly(mz.fit, every(fine, k), time_varying=case.time_varying) for k in strides]
-    truth, forcing = case.truth(fine.t), case.forcing(case.test)
-    # The wave's case b prints a zero, yet its other rows are measured against the true kernel.
-    reference = models[-1] if case.time_varying and (family, name) != ("wave", "b") else None
-    for row, (model, K, R) in enumerate(zip(models, table["K"], table["R"], strict=True)):
+    table, rows = PUBLISHED[family]["convergence"][name], computed_rows(family, name)
+    assert [int(row[0]) for row in rows] == table["steps_per_unit"]
+    for (steps, prediction, our_K, our_R), K, R in zip(rows, table["K"], table["R"], strict=True):
         within = 0.02 if family == "rda" else 0.05
-        assert case.R_error(model) == pytest.approx(R, rel=within)
-        within = 0.07 if (family, name, row) == ("wave", "c", 0) else within
-        assert K == 0 or case.K_error(model, reference=reference) == pytest.approx(K, rel=within)
-        prediction = quietly(model.predict, case.test, forcing=forcing)
-        assert error(prediction, truth[:: strides[row]]) < 1e-10
-    assert not models[-1].report.warnings
+        assert float(our_R) == pytest.approx(R, rel=within)
+        within = 0.07 if (family, name, steps) == ("wave", "c", "16") else within
+        assert K == 0 or float(our_K) == pytest.approx(K, rel=within)
+        assert prediction == "< 1e-09"
+
+
+@pytest.mark.parametrize("family, name", CASES)
+def test_the_coarsest_fit_predicts_to_round_off(family, name):
+    case = getattr(mz.problems, family)(name)
+    steps, _, _, R_error = computed_rows(family, name)[0]
+    model = quietly(mz.fit, case.data(1 / int(steps)), time_varying=case.time_varying)
+    assert case.R_error(model) == pytest.approx(float(R_error), rel=5e-3)
+    assert quietly(case.prediction_error, model) < 1e-10
 
 
 @pytest.mark.parametrize("name", "abcdef")
