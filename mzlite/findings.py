@@ -72,8 +72,12 @@ FITTING = {
     ),
     "coarse-step": (
         "The step is too coarse for the kernel: the error in K {size}. Predictions without "
-        "forcing may still be accurate. To trust K, sample at a smaller step; but if the data "
-        "grows by many orders of magnitude, its round-off may be the cause: shorten the record."
+        "forcing may still be accurate. To trust K, sample at a smaller step."
+    ),
+    "swamped": (
+        "The error in K {size}. The data grows by many orders of magnitude, so the round-off of "
+        "its late samples can swamp the kernel: shorten the record. If the error stays, sample at "
+        "a smaller step."
     ),
     "varying-R": (
         "A constant R leaves {share:.0%} of the resolved rate of change unexplained. If the "

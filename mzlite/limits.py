@@ -27,6 +27,7 @@ RANK_COLLAPSE = 1e11  # a condition number at which the scheme's error swamps a 
 UNEXPLAINED = 0.02  # sound fits of a constant A leave up to 0.016, and a varying A 0.3 or more
 STEP_RATIOS = (0.8, 1.3)  # doubling the step halves a residual from noise, quadruples the scheme's
 KERNEL_ERROR = 0.2  # the estimate is good to a factor of about 1.5, and 30% is badly wrong
+SWAMPING = 1e6  # growth that lifts round-off to 1e-10, which K then gets divided by dt**2
 KERNEL_STEPS = 8  # with fewer, the fit at twice the step has under four lags to compare
 STIFF = 3  # a mode that shrinks by more than this in one step is beyond Richardson's estimate
 SPIKE_SHARE = 2 / 3  # of its spike in K counts as error, since the true kernel has one too
@@ -65,6 +66,7 @@ OPEN_FUTURE = (1e-6, 0.1)  # an uncertainty under the first is nothing; over the
 
 JITTER = 0.3  # a time stamp further from its grid could as well belong to the next row
 CLOCK_WANDER = 0.05  # a logger that sleeps between rows keeps each step this well, but no grid
+SAME_STEP = 0.02  # two logs of one experiment agree on the step this well, despite jitter
 
 # Stationary records
 
@@ -83,7 +85,6 @@ LARGEST_STATE = 1000  # an autoregression's order times d, whose cube is the cos
 
 # Plants
 
-SAME_STEP = 0.02  # two logs of one experiment agree on the step this well, despite jitter
 FEWEST_VALUES = 8  # of each output: twice the unknowns of one state with one input
 VALUES_PER_UNKNOWN = 5  # with fewer, noise passes for dynamics and the order comes out too low
 EXCITATION = 1e-3  # of an input's variance; its own sensor's noise, at 3%, would supply as much

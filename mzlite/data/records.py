@@ -100,7 +100,7 @@ def matching(given: Any, name: str, d: int, dt: float) -> Records:
     """Return an array or records as `Records`, if they have a model's variables and step."""
     records = given if isinstance(given, Records) else Records(dt, given)
     width = records.values[0].shape[1]
-    if width != d or abs(records.dt / dt - 1) > limits.CLOCK_WANDER:
+    if width != d or abs(records.dt / dt - 1) > limits.SAME_STEP:
         raise ValueError(
             f"The model has d = {d} and dt = {dt:g}, but {name} has d = {width} and "
             f"dt = {records.dt:g}. Give the same variables at the same step, with the axes "

@@ -1,7 +1,7 @@
 """What may be wrong with an experiment. Inputs and outputs have unit variance throughout."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from .. import limits
 from ..findings import Finding, finding

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .. import limits
 from ..data.snapshots import Snapshots
 from ..findings import Finding, finding
@@ -12,7 +14,7 @@ from .snapshots import doubt_errors, doubt_rank
 
 WRONG_FORM = ("varying-R", "varying-A", "rank-collapse")  # no step or cleaning would mend these
 NOT_LINEAR = ("varying-R", "varying-A", "offset", "nonlinear", "removed-signal")
-COUNTED = ("noise", "under-the-noise", "coarse-step")  # any other finding voids the estimate
+COUNTED = ("noise", "under-the-noise", "coarse-step", "swamped")  # any other voids the estimate
 
 
 class Evidence(NamedTuple):
@@ -71,7 +73,8 @@ def _blame(data: Snapshots, error: KernelError | None) -> list[Finding]:
     if error.noise > error.step / 2:  # noise also makes the fits at two steps differ
         return doubt_errors(data, harmful=True)
     size = f"is about {error.total:.0%}" if error.total < 1 else "may be 100% or more"
-    return [*doubt_errors(data), finding("coarse-step", size=size)]
+    grows = np.abs(data.observed[-1]).max() > limits.SWAMPING * np.abs(data.observed[:2]).max()
+    return [*doubt_errors(data), finding("swamped" if grows else "coarse-step", size=size)]
 
 
 def _linearity(tests: list[str], found: list[Finding]) -> str:

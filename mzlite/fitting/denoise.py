@@ -52,6 +52,7 @@ def denoise(
     third order after a realization, and of fourth order otherwise.
 
     A mode whose trace in the data is below the noise is lost, and K may depend on such modes.
+    No ``kernel_error`` can count them, since the cleaned data no longer holds them.
     """
     require_snapshots(data)
     given = weight_or_auto(weight, "weight")

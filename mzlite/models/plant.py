@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from .. import limits
@@ -275,6 +276,5 @@ class Plant(Result):
         -------
         scipy.signal.StateSpace
         """
-        from scipy.signal import StateSpace  # slow to import
-
-        return StateSpace(*(x.copy() for x in (self.A, self.B, self.C, self.D)), dt=self.dt)
+        matrices = (x.copy() for x in (self.A, self.B, self.C, self.D))
+        return scipy.signal.StateSpace(*matrices, dt=self.dt)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from .. import limits
@@ -337,14 +338,12 @@ class Realization(Result):
         For a Bode plot use `frequency_response`. SciPy's `dfreqresp` and `dbode` take only one
         output, and pass through polynomials, which can lose every digit.
         """
-        from scipy.signal import StateSpace  # slow to import, and needed only here
-
         matrices = list(self._discrete_system(inputs))
         if real:
             matrices = [np.block([[M.real, -M.imag], [M.imag, M.real]]) for M in matrices]
         elif any(map(np.iscomplexobj, matrices)):
             warn([finding("complex-system")])
-        return StateSpace(*matrices, dt=self.dt)
+        return scipy.signal.StateSpace(*matrices, dt=self.dt)
 
     def _discrete_system(self, inputs: ArrayLike | None) -> tuple[Array, Array, Array, Array]:
         """Return A, B, C and D from ``w`` to the resolved variables, and warn if W is doubtful."""

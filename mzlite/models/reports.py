@@ -72,7 +72,8 @@ class Report(PlainData):
     kernel_error : float
         The relative error in K without lag 0, estimated by fitting again at twice the step and
         with other errors in the data. With forcing, forward Euler's lag 1 is left out as well:
-        it absorbs the error in R. None means unknown.
+        it absorbs the error in R. After `denoise` it leaves out the modes that were lost under the
+        noise, and can be several times too small. None means unknown.
     kernel_note : str
         What that estimate counts, or why there is none.
     iterations : int

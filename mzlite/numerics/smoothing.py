@@ -3,8 +3,8 @@
 from math import comb
 
 import numpy as np
+import scipy
 from scipy.linalg import get_lapack_funcs
-from scipy.optimize import minimize_scalar
 
 from .arrays import Array, Progress, chunks, silent, spread
 
@@ -60,6 +60,6 @@ def choose_weight(y: Array, order: int, progress: Progress = silent) -> float:
         scores.append(score(exponent))
     best = int(np.argmin(scores))
     valley = exponents[[max(best - 1, 0), min(best + 1, len(scores) - 1)]]
-    exponent = minimize_scalar(score, bounds=valley, options={"xatol": 0.4}).x
+    exponent = scipy.optimize.minimize_scalar(score, bounds=valley, options={"xatol": 0.4}).x
     progress("choosing the weight", 1.0)
     return float(10**exponent)

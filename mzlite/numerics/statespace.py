@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from .arrays import Array, chunks
 
@@ -62,10 +63,8 @@ def evolve(A: Array, C: Array, x0: Array, steps: int, kicks: Array | None = None
 
 def first_order_hold(A: Array, dt: float) -> tuple[Array, Array]:
     """Return what a step of ``x' = A x + g`` adds for g's old and new value, if g is linear."""
-    from scipy.signal import cont2discrete  # slow to import, and seldom needed
-
-    identity = np.eye(len(A))
-    propagator, B, _, new, _ = cont2discrete((A, identity, identity, 0 * identity), dt, "foh")
+    I = np.eye(len(A))
+    propagator, B, _, new, _ = scipy.signal.cont2discrete((A, I, I, 0 * I), dt, "foh")
     return B - propagator @ new, new
 
 

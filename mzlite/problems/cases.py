@@ -175,9 +175,11 @@ class Case:
 
 def _combine(*terms: tuple[Any, Array]) -> Any:
     """Return the sum of coefficient times matrix: a function of time if any coefficient is."""
+    matrices = np.array([matrix for _, matrix in terms])
+    rows, shape = matrices.reshape(len(terms), -1), matrices.shape[1:]
 
-    def A(t: float) -> Any:
-        return sum((c(t) if callable(c) else c) * matrix for c, matrix in terms)
+    def A(t: float) -> Any:  # one product, since an integrator calls this at every stage
+        return np.dot([c(t) if callable(c) else c for c, _ in terms], rows).reshape(shape)
 
     return A if any(callable(c) for c, _ in terms) else A(0.0)
 

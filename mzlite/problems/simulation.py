@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
 
 from ..data import checks
 from ..messages import as_progress, refuse_if_large
@@ -137,7 +136,7 @@ def _runge_kutta(
         # Each piece has its own clock, which keeps its digits however late the piece starts.
         elapsed = np.append(t[first:stop], piece.end) - piece.start
         wanted, index = np.unique(elapsed, return_inverse=True)
-        result = solve_ivp(
+        result = scipy.integrate.solve_ivp(
             rate,
             (0.0, wanted[-1]),
             y,

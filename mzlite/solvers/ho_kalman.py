@@ -7,7 +7,7 @@ the rows ``C Psi**i`` and the columns ``Psi**j W``. Its SVD gives both, and a sh
 import numpy as np
 
 from ..numerics.arrays import Array, chunks
-from ..numerics.linalg import add_rows, least_squares
+from ..numerics.linalg import compress, least_squares
 from ..numerics.statespace import observability
 
 
@@ -35,11 +35,11 @@ def fit_W(Psi: Array, C: Array, Y: Array, used: int | None = None) -> tuple[Arra
     first ``used`` states are fitted, and any others start from zero.
     """
     O, r, width = observability(Psi, C, len(Y)), len(Psi), len(Psi) + Y.shape[2]
-    W, triangle = np.zeros((r, Y.shape[2]), np.result_type(O, Y)), np.zeros((0, width))
+    W = np.zeros((r, Y.shape[2]), np.result_type(O, Y))
     if not np.linalg.norm(O) < 1e140:  # its squares would overflow
         return W, float(np.linalg.norm(Y))
-    for part in chunks(len(Y), len(C) * width, entries=max(2**16, 4 * width**2)):
-        triangle = add_rows(triangle, np.concatenate([O[part], Y[part]], 2).reshape(-1, width))
+    parts = chunks(len(Y), len(C) * width, entries=max(2**16, 4 * width**2))
+    triangle = compress(np.concatenate([O[n], Y[n]], axis=2).reshape(-1, width) for n in parts)
     F, target = triangle[:, :r], triangle[:, r:]
     W[:used], _ = least_squares(F[:, :used], target, 0.0)
     return W, float(np.linalg.norm(target - F @ W))

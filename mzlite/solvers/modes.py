@@ -17,9 +17,8 @@ def stabilize(poles: Array) -> Array:
 
 def respond(pole: complex, drive: Array, start: Array, axis: int) -> tuple[Array, Array]:
     """Run ``z[n+1] = pole z[n] + drive[n]`` along an axis; return z and the next start."""
-    from scipy.signal import lfilter  # slow to import
-
-    z, end = lfilter([0, 1], [1, -pole], drive, axis=axis, zi=np.expand_dims(start, axis))
+    state = np.expand_dims(start, axis)
+    z, end = scipy.signal.lfilter([0, 1], [1, -pole], drive, axis=axis, zi=state)
     return z, end.squeeze(axis)
 
 

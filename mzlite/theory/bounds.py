@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_simpson
 from scipy.special import logsumexp
 
 from ..data.checks import initial_states, numbers, uniform_times
@@ -85,7 +85,7 @@ def condition_bounds(A: Any, initial: ArrayLike, t: ArrayLike, *, resolved: Any)
 
     fine = np.linspace(times[0], times[-1], 4 * len(times) - 3)
     rates = [extremes(time) for time in fine] if callable(A) else [extremes(0.0)] * len(fine)
-    low, high = cumulative_simpson(np.array(rates), x=fine, axis=0)[3::4].T
+    low, high = scipy.integrate.cumulative_simpson(np.array(rates), x=fine, axis=0)[3::4].T
     change = simulate(A, np.eye(N), times[:2])[1] - np.eye(N)
     delta = np.linalg.norm(split.observe(change), 2)
     with np.errstate(over="ignore"):

@@ -8,7 +8,6 @@ Without that file, the excerpt in `mzlite.datasets` is used. The rivals are opti
 
 import importlib.util
 import sys
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -17,6 +16,7 @@ import numpy as np
 from scipy.signal import dlsim
 
 import mzlite as mz
+from tests.benchmarks.speed import timed
 from tests.library.known_plants import experiment, mori, new_input_error
 
 PUBLISHED = 0.0563  # at order 28, from all the training data
@@ -39,11 +39,6 @@ def score(predict, test):
         e = predict(np.vstack([u[-1000:], u]))[1100:] - y[100:]
         errors.append(np.sqrt(np.mean(e**2, axis=0)) / y[100:].std(axis=0))
     return np.nan_to_num(np.mean(errors), nan=np.inf)
-
-
-def timed(function):
-    start = time.process_time()
-    return function(), time.process_time() - start
 
 
 def ours(train, order):
@@ -86,9 +81,9 @@ def mirror(train, test):
         rivals |= {f"SIPPY {name}": partial(sippy, name) for name in ("N4SID", "MOESP", "CVA")}
     print(f"The mirror (published: {PUBLISHED:.2%}). Rivals take one record; times are over ours.")
     for order in (28, 40):
-        predict, unit = timed(partial(ours, train[:1], order))
+        unit, predict = timed(partial(ours, train[:1], order))
         print(f"order {order}  mzlite, one record    {score(predict, test):7.2%}  1 ({unit:.1f} s)")
-        predict, seconds = timed(partial(ours, train, order))
+        seconds, predict = timed(partial(ours, train, order))
         error = score(predict, test)
         print(f"order {order}  mzlite, all records   {error:7.2%}  {seconds / unit:.2f}")
         for name, method in rivals.items():
@@ -96,7 +91,7 @@ def mirror(train, test):
             horizons = [h for h in HORIZONS if h >= order or method is nfoursid]
             with warnings.catch_warnings(action="ignore"):  # an unstable model overflows
                 runs = [timed(partial(rival, method, train[0], order, h)) for h in horizons]
-                rows = [(score(p, test), s / unit, h) for (p, s), h in zip(runs, horizons)]
+                rows = [(score(p, test), s / unit, h) for (s, p), h in zip(runs, horizons)]
             (error, ratio, horizon), fastest = min(rows), min(row[1] for row in rows)
             print(
                 f"order {order}  {name:21} {error:7.2%}  {ratio:.2f} at horizon {horizon}; "
@@ -110,7 +105,7 @@ def growth(train):
     for repeats in (1, 10):
         record = [np.tile(x, (repeats, 1)) for x in train[0]]
         with warnings.catch_warnings(action="ignore"):  # an excerpt does not join up
-            seconds = timed(partial(ours, [record], 28))[1]
+            seconds = timed(partial(ours, [record], 28))[0]
             tracemalloc.start()
             ours([record], 28)
         costs.append((seconds, tracemalloc.get_traced_memory()[1]))

@@ -3,8 +3,6 @@
 import numpy as np
 from scipy.integrate import odeint
 
-from tests.library.support import heard
-
 
 def burgers(rng, count, *, viscosity=0.05, d=4, dt=0.05, steps=80, N=64):
     """Return the first d of N sine modes, ``(steps + 1, count, d)``; the others start at zero."""
@@ -46,10 +44,3 @@ def henon(rng, samples):
     for _ in range(samples + 18):
         x.append(1 - 1.4 * x[-1] ** 2 + 0.3 * x[-2])
     return np.array(x[20:])
-
-
-def codes(function, *args, **options):
-    """Return the result of a call, and the codes of its warnings."""
-    with heard() as found:
-        result = function(*args, **options)
-    return result, found

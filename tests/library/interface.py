@@ -26,7 +26,13 @@ def members(cls):
 
 
 def describe():
-    for name in ("mzlite", "mzlite.problems", "mzlite.theory", "mzlite.plotting"):
+    for name in (
+        "mzlite",
+        "mzlite.datasets",
+        "mzlite.problems",
+        "mzlite.theory",
+        "mzlite.plotting",
+    ):
         module = importlib.import_module(name)
         for key in module.__all__:
             item = getattr(module, key)

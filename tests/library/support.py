@@ -25,9 +25,15 @@ def heard():
     codes += [w.message.code for w in caught]
 
 
+def with_codes(function, *args, **kwargs):
+    """Return a call's result, and the codes of its warnings."""
+    with heard() as codes:
+        result = function(*args, **kwargs)
+    return result, codes
+
+
 def quietly(function, *args, **kwargs):
-    with heard():
-        return function(*args, **kwargs)
+    return with_codes(function, *args, **kwargs)[0]
 
 
 def slow(*values):

@@ -56,6 +56,11 @@ def varying_and_forced(heed):
     return mz.fit(data(u, times, forcing=toy.forcing).to_partial(), time_varying=heed)
 
 
+def swamped(heed):
+    times = np.arange(301 if heed else 1001) / 100
+    return mz.fit(simulated(toy.A + 4.2 * np.diag(b), times))
+
+
 def short_memory(heed):
     runs = simulated(CHAIN, np.linspace(0, 40, 401), resolved=[0])
     return mz.fit(runs) if heed else mz.fit_finite_memory(runs, lags=3)
@@ -170,6 +175,7 @@ SCENARIOS = {
     ),
     "complex-system": lambda heed: realization().to_scipy(1j * b, real=heed),
     "outside-span": lambda heed: quietly(mz.fit, data(few(heed))).predict(toy.test),
+    "swamped": swamped,
     "forced-stand-in": forced_stand_in,
     "overflow": unstable,
     "horizon": lambda heed: short_and_noisy(1000 if heed else 40),

@@ -7,7 +7,7 @@ import pytest
 
 import mzlite as mz
 from tests.library import flows
-from tests.library.flows import codes
+from tests.library.support import with_codes
 
 HENON = flows.henon(np.random.default_rng(0), 400)
 FRESH = flows.henon(np.random.default_rng(1), 20)
@@ -29,7 +29,7 @@ def henon():
 
 def test_an_exact_closure_is_found_and_needs_its_memory(henon):
     assert mz.relative_error(henon.forecast(FRESH[:5], steps=15), FRESH[5:]) < 1e-8
-    none, found = codes(mz.fit_closure, mz.Records(1, HENON[:120]), lags=0, degree=2)
+    none, found = with_codes(mz.fit_closure, mz.Records(1, HENON[:120]), lags=0, degree=2)
     assert henon.report.held_out_error < 1e-8
     # Without a lag there is one more step to fit, so the held-out rows differ a little.
     assert henon.report.memoryless_error == pytest.approx(none.report.held_out_error, rel=0.1)
@@ -40,7 +40,7 @@ def test_a_given_ridge_solves_the_normal_equations():
     x = np.random.default_rng(2).normal(size=(5000, 2))  # more rows than one block
     F = np.hstack([np.sin(x[1:-1]), 1e6 * x[:-2]])
     options = {"features": lambda a, b: np.hstack([np.sin(a), 1e6 * b]), "base": np.tanh}
-    closure, _ = codes(mz.fit_closure, mz.Records(1, x), lags=1, ridge=0.3, **options)
+    closure, _ = with_codes(mz.fit_closure, mz.Records(1, x), lags=1, ridge=0.3, **options)
     G = F.T @ F
     W = np.linalg.solve(G + 0.3 * np.diag(np.diag(G)), F.T @ (x[2:] - np.tanh(x[1:-1]))).T
     np.testing.assert_allclose(closure.W, W, rtol=1e-9)
@@ -65,7 +65,7 @@ def test_only_cross_terms_hold_a_product_of_two_lags():
         x.append(2.2 * x[-1] * (1 - x[-2]))
     records = mz.Records(1, x[:-10])
     mixed, apart = (
-        codes(mz.fit_closure, records, lags=1, degree=2, cross=cross, ridge=0)[0]
+        with_codes(mz.fit_closure, records, lags=1, degree=2, cross=cross, ridge=0)[0]
         for cross in (True, False)
     )
     assert (mixed.report.features, apart.report.features) == (6, 5)
@@ -103,17 +103,17 @@ def test_features_that_need_distinct_lags_have_no_memoryless_error():
 
 def test_growth_is_kept_and_warned_of():
     x = 1.05 ** np.arange(60.0)
-    closure, found = codes(mz.fit_closure, mz.Records(1, x), lags=0, degree=1)
+    closure, found = with_codes(mz.fit_closure, mz.Records(1, x), lags=0, degree=1)
     assert found == ["blow-up"]
     assert closure.report.bounded_steps == 14  # from x[-2], step 15 is the first past 2 x[-1] - 1
-    future, found = codes(closure.forecast, x, steps=20)
+    future, found = with_codes(closure.forecast, x, steps=20)
     assert found == ["outside-range"]
     assert mz.relative_error(future, x[-1] * x[1:21]) < 1e-9
 
 
 def test_a_run_that_overflows_spares_the_others(henon):
     history = np.array([FRESH[:2], [3.0, 3.0]]).T[..., None]
-    future, found = codes(henon.forecast, history, steps=18)
+    future, found = with_codes(henon.forecast, history, steps=18)
     assert found == ["outside-range", "overflow"]
     assert np.isnan(future[-1, 1, 0])
     assert mz.relative_error(future[:, 0, 0], FRESH[2:]) < 1e-7

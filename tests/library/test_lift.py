@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import mzlite as mz
-from tests.library.flows import codes
+from tests.library.support import with_codes
 
 N, d, t = 14, 3, np.linspace(0, 0.5, 81)
 
@@ -98,11 +98,11 @@ def test_rounded_and_noisy_runs_still_start_on_the_modes():
 
 
 def test_what_is_not_determined_still_warns():
-    assert codes(mz.fit(runs(V.T)).predict, ANY[0])[1] == ["outside-span"]
-    assert codes(mz.realize(runs(V.T)).predict, ANY[0], steps=3)[1] == ["outside-span"]
+    assert with_codes(mz.fit(runs(V.T)).predict, ANY[0])[1] == ["outside-span"]
+    assert with_codes(mz.realize(runs(V.T)).predict, ANY[0], steps=3)[1] == ["outside-span"]
     for data in (runs(V.T[1:]), runs(ANY[:5]), runs(V.T + 1e-4 * ANY[:d]), runs(V.T, lift=None)):
-        assert "few-trajectories" in codes(mz.fit, data)[1]
-    assert "few-trajectories" in codes(mz.fit, runs(V.T), time_varying=True)[1]
+        assert "few-trajectories" in with_codes(mz.fit, data)[1]
+    assert "few-trajectories" in with_codes(mz.fit, runs(V.T), time_varying=True)[1]
 
 
 @pytest.mark.parametrize("on_modes", [True, False])
@@ -110,7 +110,9 @@ def test_only_a_forcing_along_the_modes_leaves_K_determined(on_modes):
     g = V[:, 1] if on_modes else ANY[0]
     rest = np.linalg.solve(A, -g)
     states = rest + (V.T - rest) @ FLOW.mT
-    model, found = codes(mz.fit, mz.Snapshots(t, states, resolved=C, lift=V, forcing=lambda _: g))
+    model, found = with_codes(
+        mz.fit, mz.Snapshots(t, states, resolved=C, lift=V, forcing=lambda _: g)
+    )
     assert ("few-trajectories" in found) != on_modes
     assert (mz.relative_error(model.K[1:], K[1:]) < 0.02) == on_modes
 

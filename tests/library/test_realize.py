@@ -9,18 +9,19 @@ import scipy.signal
 import mzlite as mz
 from mzlite.numerics.statespace import gramian_root, observability
 from mzlite.problems import rda, spring_chain
-from tests.library.support import Toy, engineering_model, error, flow, heard, quietly, rate
+from tests.library.support import (
+    Toy,
+    engineering_model,
+    error,
+    flow,
+    quietly,
+    rate,
+    with_codes,
+)
 
 FIVE_T = np.arange(1601) / 64
 CHAIN, T = spring_chain([1.0, 2.0, 1.0], 1.0, damping=0.1), np.linspace(0, 20, 101)
 RUNS = mz.simulate(CHAIN, np.random.default_rng(0).standard_normal((10, 6)), T)
-
-
-def with_codes(function, *args, **kwargs):
-    """Return a call's result, and the codes of its warnings."""
-    with heard() as found:
-        result = function(*args, **kwargs)
-    return result, found
 
 
 def codes(function, *args, **kwargs):
