@@ -25,6 +25,7 @@ try:
     import matplotlib.pyplot as plt
     from IPython.core.getipython import get_ipython
     from IPython.display import display
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.colors import to_hex
     from matplotlib.figure import Figure
     from PIL import Image
@@ -64,6 +65,7 @@ SCHEMES = {"midpoint": "#009E73", "backward-euler": "#E69F00", "forward-euler": 
 OPERATORS = {"R": "#332288", "K": "#CC6677", "B": "#999933"}
 
 _PIXELS_PER_INCH = 100  # on the page; the files are finer, for dense screens
+_FIGURE_DPI, _FRAME_DPI = 160, 120
 # While this is closed, it hides the outputs that follow it in its cell, except errors.
 _FOLD = """<details class="mz-fold"><summary>Show the solution's output</summary></details>
 <style>
@@ -306,7 +308,7 @@ def _fold_solution(info: object) -> None:
 
 def _display_picture(figure: Figure, bundle: dict[str, Any], **metadata: str) -> None:
     width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
-    png = base64.b64encode(_render(figure, dpi=160)).decode()
+    png = _png(_render(figure, _FIGURE_DPI), _FIGURE_DPI)
     display(
         {"image/png": png, **bundle}, metadata={"image/png": {**metadata, "width": width}}, raw=True
     )
@@ -329,26 +331,31 @@ def _options(label: str, values: Iterable[Any] | Mapping[str, Any]) -> dict[str,
     return options
 
 
-def _render(figure: Figure, dpi: int) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white")
+def _render(figure: Figure, dpi: int) -> Image.Image:
+    """Draw a figure once, and close it: `savefig` would draw it twice."""
     plt.close(figure)
-    return buffer.getvalue()
+    figure.set(dpi=dpi, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _png(image: Image.Image, dpi: int) -> str:
+    buffer = io.BytesIO()
+    image.save(buffer, format="png", dpi=(dpi, dpi))
+    return base64.b64encode(buffer.getvalue()).decode()
 
 
 def _frame(figure: Figure, alt: str) -> Any:
     if not isinstance(figure, Figure):
         raise ValueError(f"draw must return its figure, not {type(figure).__name__}.")
     width, height = np.round(figure.get_size_inches() * _PIXELS_PER_INCH).astype(int)
-    image = Image.open(io.BytesIO(_render(figure, dpi=120))).convert("RGB")
     # A palette makes the frame a third of the size, and every frame is part of the page.
-    buffer = io.BytesIO()
-    image = image.quantize(128, method=Image.Quantize.FASTOCTREE)
+    image = _render(figure, _FRAME_DPI).quantize(128, method=Image.Quantize.FASTOCTREE)
     palette = np.reshape(image.getpalette() or [], (-1, 3))
     palette[palette.min(axis=1) > 250] = 255  # the background comes back slightly grey
     image.putpalette(palette.ravel().tolist())
-    image.save(buffer, format="png")
-    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    source = f"data:image/png;base64,{_png(image, _FRAME_DPI)}"
     return widgets.HTML(
         f'<img alt="{html.escape(alt)}" width="{width}" height="{height}" '
         f'style="max-width: 100%; height: auto" src="{source}">'

@@ -37,15 +37,21 @@ def png_of(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+def pixels(png: bytes) -> bytes:
+    return Image.open(io.BytesIO(png)).convert("RGB").tobytes()
+
+
 def test_show_sends_an_opaque_image_with_alt_text_and_closes_the_figure(shown: list) -> None:
     with plt.rc_context():
         mp.use_style()
         figure = draw()
         mp.show(figure, "A rising\n   line.")
+        saved = png_of(draw())
     [output] = shown
     assert output["metadata"]["image/png"] == {"alt": "A rising line.", "width": 200}
     image = Image.open(io.BytesIO(base64.b64decode(output["image/png"])))
     assert image.convert("RGBA").getpixel((0, 0)) == (255, 255, 255, 255)
+    assert image.tobytes() == pixels(saved)
     assert not plt.fignum_exists(figure.number)
 
 
@@ -61,7 +67,7 @@ def test_slider_has_a_frame_for_each_pair_of_values(shown: list) -> None:
     assert (outer.selected_index, outer.children[0].selected_index) == (2, 1)
     assert 'alt="A line. (slope: 2; offset: &lt;high&gt;)"' in frames[-1]
     assert output["metadata"]["image/png"]["settings"] == "slope: 2; offset: <high>"
-    assert output["image/png"] == base64.b64encode(png_of(draw(2.0, 1))).decode()
+    assert pixels(base64.b64decode(output["image/png"])) == pixels(png_of(draw(2.0, 1)))
 
 
 @pytest.mark.parametrize(
