@@ -3,6 +3,7 @@
 import warnings
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,16 @@ def quietly(function, *args, **kwargs):
 def slow(*values):
     """Mark these parameters as too slow for `make test-library`."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@cache
+def simulated_case(family, name, steps_per_unit):
+    """Return a test case, its full data and its test truth: those that vary take seconds."""
+    case = getattr(mz.problems, family)(name)
+    t, both, count = case.times(1 / steps_per_unit), np.r_[case.train, case.test], len(case.train)
+    u = mz.simulate(case.A, both, t, forcing=case.forcing(both))
+    data = mz.Snapshots(t, u[:, :count], resolved=case.resolved, forcing=case.forcing(case.train))
+    return case, data, u[:, count:, case.resolved]
 
 
 def rate(errors):

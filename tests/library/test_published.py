@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import mzlite as mz
-from mzlite.problems import rda, wave
-from tests.library.support import error, quietly
+from tests.library.support import error, quietly, simulated_case
 
 BOOK = Path(__file__).parents[2] / "book"
 PUBLISHED = json.loads((BOOK / "data/published.json").read_text())
@@ -40,19 +39,18 @@ def test_convergence_tables(family, name):
 
 
 @pytest.mark.parametrize("family, name", CASES)
-def test_the_coarsest_fit_predicts_to_round_off(family, name):
-    case = getattr(mz.problems, family)(name)
-    steps, _, _, R_error = computed_rows(family, name)[0]
-    model = quietly(mz.fit, case.data(1 / int(steps)), time_varying=case.time_varying)
+def test_a_coarse_fit_predicts_to_round_off(family, name):
+    steps, _, _, R_error = computed_rows(family, name)[1 if family == "wave" else 0]
+    case, data, truth = simulated_case(family, name, int(steps))
+    model = quietly(mz.fit, data, time_varying=case.time_varying)
     assert case.R_error(model) == pytest.approx(float(R_error), rel=5e-3)
-    assert quietly(case.prediction_error, model) < 1e-10
+    assert error(quietly(model.predict, case.test, forcing=case.forcing(case.test)), truth) < 1e-10
 
 
 @pytest.mark.parametrize("name", "abcdef")
 def test_finite_memory_table(name):
-    case = rda(name)
-    data = case.data(1 / 32)
-    truth, options = case.truth(data.t), {"time_varying": case.time_varying, "max_iterations": 500}
+    case, data, truth = simulated_case("rda", name, 32)
+    options = {"time_varying": case.time_varying, "max_iterations": 500}
     for fraction, printed in zip(
         PUBLISHED["fractions"][:-1], PUBLISHED["rda"]["finite_memory"][name]
     ):
@@ -66,9 +64,8 @@ def test_finite_memory_table(name):
     [("e", [2.6e-13, 2.6e-5, 2.2e-2, 3.1e-2]), ("f", [3.3e-13, 3e-5, 4.5e-2, 0.98])],
 )
 def test_regularization_figures_of_the_prototype(name, figures):
-    case = rda(name)
-    data = case.data(1 / 64, partial=True)
-    truth, scale = case.truth(data.t), data.dt / len(case.train)
+    case, data, truth = simulated_case("rda", name, 64)
+    scale = data.dt / len(case.train)
     rows = [([1e-4, 1e-2, 1], 1e-8), ([1e-2, 1], 1e-4), ([1], 1e-2), ([1], 1)]
     for (weights_R, w_K), figure in zip(rows, figures, strict=True):
         for w_R in weights_R:
@@ -80,9 +77,8 @@ def test_regularization_figures_of_the_prototype(name, figures):
 
 @pytest.mark.parametrize("family, name", [c for c in CASES if c[1] not in "gh"])
 def test_automatic_lambdas_in_any_units(family, name):
-    case = (rda if family == "rda" else wave)(name)
-    data = case.data(1 / 64 if family == "rda" else 1 / 32, partial=True)
-    truth, N = case.truth(data.t), case.train.shape[1]
+    case, data, truth = simulated_case(family, name, 64 if family == "rda" else 32)
+    N = case.train.shape[1]
     mixed = np.random.default_rng(0).permutation(np.logspace(-6, 6, N))
     for units in (1e-9 * mixed, 1e9 * mixed) if family == "rda" else (mixed,):
         u, r = units[case.resolved], case.resolved

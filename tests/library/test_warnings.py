@@ -1,13 +1,11 @@
 """Doubtful results are flagged, and sound ones are not."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
 import mzlite as mz
-from mzlite.problems import rda, wave
-from tests.library.support import Toy, heard, quietly, slow
+from mzlite.problems import rda
+from tests.library.support import Toy, heard, quietly, simulated_case, slow
 
 
 @pytest.mark.parametrize("partial", [False, True])
@@ -34,10 +32,10 @@ def test_zero_lambdas_are_allowed_with_a_warning(name):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: rda("e").data(1 / 64),
+        lambda: simulated_case("rda", "e", 64)[1],
         lambda: rda("f").data(1 / 64, noise=1e-3),
-        cache(lambda: rda("h").data(1 / 256)),
-        slow(cache(lambda: wave("b").data(1 / 16))),
+        lambda: simulated_case("rda", "h", 256)[1],
+        slow(lambda: simulated_case("wave", "b", 32)[1]),
         lambda: Toy().data(varying=True, forced=True),
     ],
 )
@@ -47,10 +45,12 @@ def test_varying_dynamics_fitted_as_constant(make, scheme):
     assert "varying-R" in codes
 
 
-@pytest.mark.parametrize("family, name", [(rda, "e"), (rda, "f"), slow(wave, "b"), slow(wave, "c")])
+@pytest.mark.parametrize(
+    "family, name", [("rda", "e"), ("rda", "f"), slow("wave", "b"), slow("wave", "c")]
+)
 def test_varying_dynamics_in_partial_data(family, name):
     with pytest.warns(mz.MZWarning, match="time_varying"):
-        model = mz.fit(family(name).data(1 / 32, partial=True))
+        model = mz.fit(simulated_case(family, name, 32)[1].to_partial())
     assert model.report.kernel_error is None
 
 
