@@ -141,7 +141,8 @@ def logm(A: Array) -> Array:
     identity, roots = np.eye(len(A)), 0
     with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
         while np.linalg.norm(T - identity, 1) > 0.25:  # each square root halves the logarithm
-            T, roots = scipy.linalg.sqrtm(T), roots + 1
+            T = scipy.linalg.sqrtm(T).astype(complex)  # SciPy 1.13 gives extended precision
+            roots += 1
     # log(I + X) is the integral of (I + s X)^-1 X over s from 0 to 1: use Gauss's rule.
     X, (nodes, weights) = T - identity, np.polynomial.legendre.leggauss(8)
     integrand = np.linalg.solve(identity + (1 + nodes[:, None, None]) / 2 * X, X[None])

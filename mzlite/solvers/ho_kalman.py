@@ -5,6 +5,7 @@ the rows ``C Psi**i`` and the columns ``Psi**j W``. Its SVD gives both, and a sh
 """
 
 import numpy as np
+import scipy.linalg
 
 from ..numerics.arrays import Array, chunks
 from ..numerics.linalg import compress, least_squares
@@ -13,8 +14,8 @@ from ..numerics.statespace import observability
 
 def factor_hankel(H: Array, H_shifted: Array) -> tuple[Array, Array, Array]:
     """Return U and s of ``H = U diag(s) V*``, and ``S = U* H_shifted V``, for use at any order."""
-    U, s, Vh = np.linalg.svd(H, full_matrices=False)
-    S = U.conj().T @ H_shifted @ Vh.conj().T
+    U, s, Vh = scipy.linalg.svd(H, full_matrices=False)
+    S = U.conj().T @ (H_shifted @ Vh.conj().T)
     return U, s, S
 
 

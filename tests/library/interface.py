@@ -18,7 +18,7 @@ def members(cls):
     doc = inspect.getdoc(cls) or ""
     named = re.findall(r"^(\w[\w, ]*) : ", doc.partition("Attributes\n")[2], re.MULTILINE)
     yield from (f".{name}" for names in named for name in names.split(", "))
-    for name, item in inspect.getmembers(cls, inspect.isroutine):
+    for name, item in inspect.getmembers(cls, callable):
         if not name.startswith("_") and (getattr(item, "__module__", None) or "").startswith(
             "mzlite"
         ):

@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.signal
 
 import mzlite as mz
+from mzlite.numerics.linalg import logm
 from mzlite.numerics.statespace import gramian_root, observability
 from mzlite.problems import rda, spring_chain
 from tests.library.support import (
@@ -397,3 +398,9 @@ def test_ten_times_the_steps_in_modest_memory():
     tracemalloc.stop()
     assert peak < 1e8  # the plain Hankel matrix alone would take 3e9
     assert error(system.predict(case.test, steps=16_000)[::10], case.truth(FIVE_T)) < 1e-8
+
+
+def test_the_logarithm_takes_the_extended_precision_of_an_old_scipy(monkeypatch):
+    sqrtm, A = scipy.linalg.sqrtm, np.array([[-1.0, 2.0], [-2.0, -0.5]])
+    monkeypatch.setattr(scipy.linalg, "sqrtm", lambda T: sqrtm(T).astype(np.clongdouble))
+    assert error(logm(scipy.linalg.expm(A)), A) < 1e-13
