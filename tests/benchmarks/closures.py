@@ -7,6 +7,7 @@ import numpy as np
 
 import mzlite as mz
 from tests.library import flows
+from tests.library.support import with_codes
 
 
 def burgers(seed, **options):
@@ -14,7 +15,7 @@ def burgers(seed, **options):
     runs = flows.burgers(np.random.default_rng(seed), 300, **options)
     records, test = mz.Records(options.get("dt", 0.05), runs[:, :200]), runs[:, 200:]
     closures = [mz.fit_closure(records, lags=lags) for lags in (1, 0)]
-    forecasts = [flows.codes(c.forecast, test[:6], steps=len(test) - 6) for c in closures]
+    forecasts = [with_codes(c.forecast, test[:6], steps=len(test) - 6) for c in closures]
     misses = [forecast - test[6:] for forecast, _ in forecasts]
     errors = np.linalg.norm(misses, axis=(1, 3)) / np.linalg.norm(test[6:], axis=(0, 2))
     memory, none = np.median(errors, axis=1)
@@ -32,7 +33,7 @@ def lorenz(seed, lags=5, samples=8000, dt=0.05, **options):
     closure = mz.fit_closure(mz.Records(dt, x), lags=lags, cross=True)
     pieces = test.reshape(-1, 40).T[..., None]
     miss = closure.forecast(pieces[:-steps], steps=steps)[-1] - pieces[-1]
-    long, found = flows.codes(closure.forecast, pieces[:, ::4], steps=5000)
+    long, found = with_codes(closure.forecast, pieces[:, ::4], steps=5000)
     return (
         f"error {np.sqrt(np.mean(miss**2)) / test.std():.3f}, "
         f"spread {np.nanstd(long) / test.std():.3f}, blown up {np.isnan(long[-1]).sum()} of 50, "
