@@ -1,5 +1,7 @@
 """Every solver, in every scheme, against dense solves written from the definitions."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -11,19 +13,28 @@ from tests.library.support import Toy, error, quietly
 pytestmark = pytest.mark.filterwarnings("ignore::mzlite.MZWarning")  # the grids are coarse
 
 
-@pytest.fixture(params=["unforced", "forced", "shared", "resolved only", "complex"])
-def problem(request, scheme):
-    """Data of a varying A, so that no solver fits it exactly by accident, and its dense twin."""
-    toy, t = Toy(complex=request.param == "complex"), np.linspace(0, 1, 13)
+@cache
+def varying_data(kind):
+    """Data of a varying A, so that no solver fits it exactly by accident, and its forcing."""
+    toy, t = Toy(complex="complex" in kind), np.linspace(0, 1, 13)
     g = {
         "unforced": None,
+        "complex unforced": None,
         "shared": lambda s: toy.forcing(s)[0],
         "resolved only": lambda s: toy.forcing(s) * np.isin(range(toy.N), toy.resolved),
-    }.get(request.param, toy.forcing)
+    }.get(kind, toy.forcing)
     states = mz.simulate(toy.varying, toy.train, t, forcing=g)
     samples = None if g is None else np.array([np.atleast_2d(g(s)) for s in t])
-    data = mz.Snapshots(t, states, resolved=toy.resolved, forcing=g)
-    return data, Dense(scheme, t, states, toy.resolved, samples)
+    return mz.Snapshots(t, states, resolved=toy.resolved, forcing=g), samples
+
+
+@pytest.fixture(
+    params=["unforced", "forced", "shared", "resolved only", "complex", "complex unforced"]
+)
+def problem(request, scheme):
+    """The data, and its dense twin."""
+    data, samples = varying_data(request.param)
+    return data, Dense(scheme, data.t, data.states, data.resolved.tolist(), samples)
 
 
 def assert_same(model, ops, tolerance=1e-9):

@@ -116,8 +116,13 @@ def check_error_bar(data, truth, scheme):
 def refined(name):
     """Return the data and the true kernel of a case, at ever finer steps."""
     case = mz.problems.rda(name)
-    records = [case.data(dt) for dt in 0.5 ** np.arange(1, 12 if name == "d" else 10)]
-    return [(data, case.true_K(data.t)) for data in records]
+    levels = 11 if name == "d" else 9
+    fine = case.data(0.5**levels)
+    K = case.true_K(fine.t)
+    return [
+        (mz.Snapshots(fine.t[::k], fine.states[::k], resolved=case.resolved), K[::k])
+        for k in 2 ** np.arange(levels)
+    ]
 
 
 @pytest.mark.parametrize("name", [*"abc", slow("d")])

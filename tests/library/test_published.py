@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import mzlite as mz
+from mzlite.data.snapshots import at_twice_the_step
 from tests.library.support import error, quietly, simulated_case
 
 BOOK = Path(__file__).parents[2] / "book"
@@ -40,8 +41,12 @@ def test_convergence_tables(family, name):
 
 @pytest.mark.parametrize("family, name", CASES)
 def test_a_coarse_fit_predicts_to_round_off(family, name):
-    steps, _, _, R_error = computed_rows(family, name)[1 if family == "wave" else 0]
-    case, data, truth = simulated_case(family, name, int(steps))
+    steps, _, _, R_error = computed_rows(family, name)[0]
+    if family == "wave":  # share the simulation of the other tests
+        case, data, truth = simulated_case(family, name, 2 * int(steps))
+        data, truth = at_twice_the_step(data), truth[::2]
+    else:
+        case, data, truth = simulated_case(family, name, int(steps))
     model = quietly(mz.fit, data, time_varying=case.time_varying)
     assert case.R_error(model) == pytest.approx(float(R_error), rel=5e-3)
     assert error(quietly(model.predict, case.test, forcing=case.forcing(case.test)), truth) < 1e-10
@@ -86,3 +91,15 @@ def test_automatic_lambdas_in_any_units(family, name):
         model = quietly(mz.fit, scaled, time_varying=True)
         assert model.report.codes == (("coarse-step",) if name == "d" else ())
         assert error(model.predict(case.test * units) / u, truth) < 1e-10
+
+
+def test_a_varying_wave_fitted_as_constant_is_warned_of(scheme):
+    data = at_twice_the_step(simulated_case("wave", "b", 32)[1])
+    assert "varying-R" in quietly(mz.fit, data, scheme=scheme).report.codes
+
+
+@pytest.mark.parametrize("name", "bc")
+def test_a_varying_wave_is_noticed_in_partial_data(name):
+    with pytest.warns(mz.MZWarning, match="time_varying"):
+        model = mz.fit(simulated_case("wave", name, 32)[1].to_partial())
+    assert model.report.kernel_error is None

@@ -5,7 +5,7 @@ import pytest
 
 import mzlite as mz
 from mzlite.problems import rda
-from tests.library.support import Toy, heard, quietly, simulated_case, slow
+from tests.library.support import Toy, heard, quietly, simulated_case
 
 
 @pytest.mark.parametrize("partial", [False, True])
@@ -35,7 +35,6 @@ def test_zero_lambdas_are_allowed_with_a_warning(name):
         lambda: simulated_case("rda", "e", 64)[1],
         lambda: rda("f").data(1 / 64, noise=1e-3),
         lambda: simulated_case("rda", "h", 256)[1],
-        slow(lambda: simulated_case("wave", "b", 32)[1]),
         lambda: Toy().data(varying=True, forced=True),
     ],
 )
@@ -45,12 +44,10 @@ def test_varying_dynamics_fitted_as_constant(make, scheme):
     assert "varying-R" in codes
 
 
-@pytest.mark.parametrize(
-    "family, name", [("rda", "e"), ("rda", "f"), slow("wave", "b"), slow("wave", "c")]
-)
-def test_varying_dynamics_in_partial_data(family, name):
+@pytest.mark.parametrize("name", "ef")
+def test_varying_dynamics_in_partial_data(name):
     with pytest.warns(mz.MZWarning, match="time_varying"):
-        model = mz.fit(simulated_case(family, name, 32)[1].to_partial())
+        model = mz.fit(simulated_case("rda", name, 32)[1].to_partial())
     assert model.report.kernel_error is None
 
 
